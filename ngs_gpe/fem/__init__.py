@@ -1,0 +1,1 @@
+"""Meshes, hp spaces and their linear algebra. This layer knows the traps of NGSolve."""

@@ -1,0 +1,1 @@
+"""Domains, and the meshes that they start from."""

@@ -1,0 +1,1 @@
+"""The energy, its minimisers, and the adaptive methods built on them."""
