@@ -1,0 +1,287 @@
+"""`ground_state`: check the request, choose a start, and follow the levels to the end."""
+
+import dataclasses
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import closing
+
+import numpy as np
+
+from . import checks
+from .fem.space import MAX_ORDER, HpSpace
+from .fem.triangulation import Triangulation
+from .geometry import fields
+from .geometry.fields import Field
+from .options import Options, Search
+from .problem import Problem
+from .progress import Progress
+from .records import ConfinementWarning, ConvergenceWarning, Level, StopReason
+from .solver.clock import Clock
+from .solver.cloud import Cloud, survey, thrown_against_wall
+from .solver.fast import FastMethod
+from .solver.guesses import Guess, papers_guess, thomas_fermi, users_guess
+from .solver.paper import papers_method
+from .solver.race import Rival, race
+from .solver.search import Searcher
+from .solver.stage import CRITICAL_BETA, Stage, Task
+from .solver.start import starting_space
+from .state import State
+from .threads import shared_cores
+
+# Sizes at which a solve takes several gigabytes.
+_MAX_DOFS = {1: 200_000, 2: 1_000_000, 3: 400_000}
+
+
+def ground_state(
+    problem: Problem,
+    tol: float = 1e-8,
+    *,
+    method: str = "fast",
+    refine: str = "hp",
+    initial: State | Field | None = None,
+    seed: int = 0,
+    max_dofs: int | None = None,
+    max_seconds: float | None = None,
+    callback: Callable[[State], object] | None = None,
+    progress: bool | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    executor: Executor | None = None,
+    options: Options | None = None,
+    search: Search | None = None,
+) -> State:
+    """Minimise the energy of `problem`.
+
+    If the tolerance is not met, the best state so far comes back with `converged=False`, its
+    `stop_reason`, and a `ConvergenceWarning`. That holds for Ctrl-C too.
+
+    Args:
+        tol: The fast method aims at an energy error of at most tol × max(1, |E|). The paper's
+            method stops once a level lowers the energy by at most tol × |E|.
+        method: "fast", or "paper" for Algorithms 1 and 2 as printed.
+        refine: "hp", "h" or "p".
+        initial: A state to start from, or a function given like a potential. Without one, the
+            fast method searches for the lowest minimum if ω ≠ 0 or β < 0.
+        seed: Decides the random starts of that search.
+        max_dofs: The largest space to use: by default 1,000,000 dofs in 2D and 400,000 in 3D.
+        max_seconds: Stop after about this long; the level in hand is still evaluated.
+        callback: Is called with the state of each level. It may raise `StopIteration` to stop.
+        progress: Show a progress line: by default only in terminals and notebooks.
+        checkpoint: A file that is saved after each level, and that the same call resumes from.
+        executor: Runs the starts of the search.
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
+    for name, value, kind in (("options", options, Options), ("search", search, Search)):
+        if not isinstance(value, kind | None):
+            raise TypeError(f"{name} must be a gpe.{kind.__name__}, not {type(value).__name__}")
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable, not {type(callback).__name__}")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(f"executor must be an Executor, not {type(executor).__name__}")
+    if progress not in (None, True, False):
+        raise ValueError(f"progress must be True, False or None, not {progress!r}")
+    task = Task(
+        problem,
+        checks.positive("tol", tol),
+        checks.one_of("refine", refine, ("hp", "h", "p")),
+        _MAX_DOFS[problem.dim] if max_dofs is None else checks.whole("max_dofs", max_dofs, 1),
+        options or Options(),
+        Clock(None if max_seconds is None else checks.positive("max_seconds", max_seconds)),
+    )
+    method, seed = checks.one_of("method", method, ("fast", "paper")), checks.whole("seed", seed, 0)
+    run = _Run(task, method, seed, _as_guess(initial, problem), search or Search(), executor)
+    observers = [] if callback is None else [callback]
+    if checkpoint is not None:
+        from .storage import Checkpoint
+
+        file = Checkpoint(
+            checkpoint, problem, method=method, refine=refine, seed=seed, initial=initial
+        )
+        run.state = file.resume()
+        observers.insert(0, file.save)
+
+    with shared_cores(), closing(Progress(progress, task.tol)) as display:
+        state = run.follow(observers, display)
+    if run.against_wall:
+        warnings.warn(
+            f"rotation (omega = {problem.omega:g}) overcomes the trap, and the cloud lies against "
+            "the wall; the result depends on the domain",
+            ConfinementWarning,
+            stacklevel=2,
+        )
+    if not state.converged:
+        warnings.warn(_failure(state), ConvergenceWarning, stacklevel=2)
+    return state
+
+
+class _Run:
+    """One solve.
+
+    Attributes:
+        state: The latest state; at first, the one to resume from.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        method: str,
+        seed: int,
+        guess: Guess | None,
+        search: Search,
+        executor: Executor | None,
+    ) -> None:
+        self._task, self._method, self._seed, self._guess = task, method, seed, guess
+        self._search, self._executor, self._order = search, executor, _starting_order(task, method)
+        self._searcher: Searcher | None = None
+        self._rivals: list[Rival] = []
+        self._delay = 0.0
+        self.state: State | None = None
+        self.against_wall = False
+
+    def follow(self, observers: list[Callable[[State], object]], display: Progress) -> State:
+        """Go through the levels, and hand each state to the `observers`."""
+        task, resumed = self._task, self.state
+        if resumed is not None and resumed.converged and resumed.tol <= task.tol:
+            return resumed
+        try:
+            for stage in self._stages(display.say):
+                self.state = self._record(stage)
+                display.show(self.state.history[-1])
+                for observer in observers:
+                    observer(self.state)
+        except (KeyboardInterrupt, StopIteration):
+            state = self.state or self._salvage()
+            if state is None:
+                raise
+            if state.stop_reason is StopReason.RUNNING:
+                return dataclasses.replace(state, stop_reason=StopReason.INTERRUPTED)
+        assert self.state is not None
+        return self.state
+
+    def _stages(self, report: Callable[[str], None]) -> Iterator[Stage]:
+        task, problem, paper = self._task, self._task.problem, self._method == "paper"
+        cloud = survey(problem)
+        self.against_wall = bool(problem.omega) and thrown_against_wall(cloud)
+        if self.state is not None:
+            self._delay = self.state.history[-1].seconds
+            space, u, lowest = self.state.space, self.state.coefficients, self._guess is None
+        else:
+            space = starting_space(
+                cloud, self._order, task.max_dofs, paper or task.refinement == "h"
+            )
+            if self._guess is not None:
+                space, u, lowest = users_guess(self._guess, space, task.refinement, task.max_dofs)
+                lowest &= not problem.omega and problem.beta >= 0
+            elif not paper and (problem.omega or problem.beta < 0):
+                return self._searched(cloud, space, report)
+            else:
+                u, lowest = (papers_guess if paper else thomas_fermi)(cloud, space), True
+        return papers_method(task, space, u) if paper else iter(FastMethod(task, space, u, lowest))
+
+    def _searched(
+        self, cloud: Cloud, space: HpSpace, report: Callable[[str], None]
+    ) -> Iterator[Stage]:
+        self._searcher = Searcher(
+            self._task, cloud, space, self._order, self._search, self._seed, self._executor, report
+        )
+        for found in self._searcher.run():
+            self._rivals.append(Rival(self._task, space, found))
+        return iter(race(self._rivals, self._search.rivals, report))
+
+    def _salvage(self) -> State | None:
+        """The best state of a search that was interrupted."""
+        if self._rivals:
+            for stage in min(self._rivals, key=lambda rival: sum(rival.bounds)).stages:
+                self.state = self._record(stage)
+        elif self._searcher is not None:
+            hurried = dataclasses.replace(self._task, clock=Clock(0))
+            stage = next(
+                iter(FastMethod(hurried, self._searcher.space, self._searcher.best.u, False))
+            )
+            seconds = self._task.clock.elapsed
+            self.state = self._record(
+                dataclasses.replace(stage, stop=StopReason.RUNNING, seconds=seconds)
+            )
+        return self.state
+
+    def _record(self, stage: Stage) -> State:
+        task, before, space = self._task, self.state, stage.space
+        history = () if before is None else before.history
+        level = Level(
+            level=len(history),
+            ndof=space.ndof,
+            energy=stage.energy,
+            error_estimate=float(sum(stage.errors)),
+            elements=len(space.orders),
+            max_order=int(space.orders.max()),
+            steps=stage.steps,
+            seconds=self._delay + stage.seconds,
+        )
+        minima = sorted((rival.summary() for rival in self._rivals), key=lambda m: m.energy)
+        return State(
+            problem=task.problem,
+            beta=task.problem.beta,
+            omega=task.problem.omega,
+            tol=task.tol,
+            method=self._method,
+            refine=task.refinement,
+            seed=self._seed,
+            space=space,
+            coefficients=_fix_phase(space, stage.u),
+            energy=stage.energy,
+            energy_parts=stage.parts,
+            error_parts=stage.errors,
+            stop_reason=stage.stop,
+            history=(*history, level),
+            refinement=stage.refinement,
+            minima=tuple(minima) or (() if before is None else before.minima),
+            earlier=() if before is None else before.levels,
+        )
+
+
+def _starting_order(task: Task, method: str) -> int:
+    dim, order = task.problem.dim, task.options.order
+    # In 3D a patch holds no new function at order 1: its edges all lie on its boundary.
+    least = 2 if method == "paper" and dim == 3 else 1
+    if order is not None:
+        return checks.whole("order", order, least, MAX_ORDER[dim])
+    if method == "paper":
+        return least if task.refinement == "h" else 2
+    return 4 if dim == 3 else 6
+
+
+def _as_guess(initial: State | Field | None, problem: Problem) -> Guess | None:
+    if initial is None:
+        return None
+    if not isinstance(initial, State):
+        fields.check("initial", initial)
+        return lambda grid, elements, points: grid.sample("initial", initial, elements, points)
+    if initial.dim != problem.dim:
+        raise ValueError(f"the initial state is {initial.dim}D, but the problem is {problem.dim}D")
+
+    def guess(grid: Triangulation, elements: np.ndarray, points: np.ndarray) -> np.ndarray:
+        return initial(np.moveaxis(grid.positions(elements, points), 0, -1))
+
+    return guess
+
+
+def _fix_phase(space: HpSpace, u: np.ndarray) -> np.ndarray:
+    """Make ∫u positive; where that vanishes, as for a centred vortex, its largest part."""
+    parts = space.modes(u)[:, 0] * space.triangulation.volumes
+    total = parts.sum()
+    if abs(total) < 1e-6 * np.abs(parts).sum():
+        total = parts[np.argmax(np.abs(parts) > (1 - 1e-6) * np.abs(parts).max())]
+    return u * (abs(total) / total if total else 1)
+
+
+def _failure(state: State) -> str:
+    reason = state.stop_reason.explanation
+    if state.stop_reason is StopReason.COLLAPSE:
+        limit = f" (in 2D, beta must exceed {CRITICAL_BETA:.4f})" if state.dim == 2 else ""
+        return f"no ground state: {reason}{limit}"
+    return (
+        f"tol = {state.tol:g} was not met: {reason}. "
+        f"The energy is {state.energy:.12g}, with an estimated error of {state.error_estimate:.1e}"
+    )

@@ -1,0 +1,178 @@
+"""The fast method: minimise, estimate, and refine as far as the estimate calls for."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..fem.refinement import Descent
+from ..fem.space import MAX_ORDER, HpSpace, count_dofs
+from ..records import ErrorParts, Refinement, StopReason
+from .energy import Point
+from .estimate import Estimate, better_geometry, empty_wells, estimate
+from .minimise import Minimiser
+from .planning import Plan, plan
+from .potential import BUDGET
+from .stage import Stage, Task, collapses, evaluate
+
+# Shares of the tolerance.
+_DISCRETISATION, _MINIMISATION, _QUADRATURE, _GEOMETRY = 0.45, 0.05, 0.05, 0.1
+_MOST_BUDGET = 16 * BUDGET
+
+
+class FastMethod:
+    """Iterates over the levels from `u` on `space`.
+
+    Args:
+        lowest: Look for a minimum, rather than keep whatever stationary state `u` leads to.
+        stride: The most by which one level should lower the error.
+        degrees: What is known of the potential on `space`; see `Potential`.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        space: HpSpace,
+        u: np.ndarray,
+        lowest: bool,
+        stride: float | None = None,
+        degrees: np.ndarray | None = None,
+    ) -> None:
+        self._task, self._start = task, (space, u, degrees)
+        self._lowest, self._stride = lowest, stride or 1e5
+        self._budget = BUDGET
+        self._totals: list[float] = []
+
+    def __iter__(self) -> Iterator[Stage]:
+        task, (space, u, degrees) = self._task, self._start
+        expected, goal = None, task.goal(0)
+        while True:
+            point = evaluate(task, space, u, _QUADRATURE * goal, degrees, self._budget)
+            minimiser = Minimiser(point, task.clock)
+            minimiser.approach(0.003 * (expected or 1e-4 * point.unit))
+            seen, errors = self._assess(minimiser)
+            point = minimiser.point
+            goal = self._reachable(point, errors)
+
+            curve_order = space.triangulation.curve_order
+            if space.triangulation.curved.any() and sum(errors) < 30 * goal:
+                curve_order, geometry = better_geometry(point, _QUADRATURE * goal)
+                errors = errors._replace(geometry=geometry)
+            self._totals.append(sum(errors))
+            step = self._plan(point, seen, errors, goal)
+            stop = self._verdict(point, errors, step)
+            if stop is StopReason.RUNNING:
+                step, descent, orders = self._affordable(space, seen, step)
+                stop = StopReason.MAX_DOFS if descent is None else stop
+            going = stop is StopReason.RUNNING
+            marks = Refinement(seen.h_decay, seen.p_decay, step.split & going, step.raised * going)
+            yield Stage.at(point, errors, minimiser.steps, task.clock.elapsed, marks, stop)
+            if not going or descent is None:
+                return
+
+            degrees, expected = point.functional.potential.degrees[descent.parents], step.expected
+            fine = descent.triangulation
+            if errors.geometry > _GEOMETRY * goal:
+                fine = fine.with_curve_order(curve_order)
+            finer = HpSpace(fine, orders)
+            space, u = finer, descent.transfer(space, point.u, finer)
+            del point, minimiser
+
+    def _assess(self, minimiser: Minimiser) -> tuple[Estimate, ErrorParts]:
+        """Estimate the error. If it may be small enough, first make sure of the minimum."""
+
+        def errors() -> ErrorParts:
+            point = minimiser.point
+            quadrature = float(point.functional.potential.errors(point.peaks).sum())
+            discretisation = float(seen.errors.sum())
+            return ErrorParts(discretisation, minimiser.remaining, quadrature, 0.0, point.round_off)
+
+        seen = estimate(minimiser.point)
+        if minimiser.remaining > 0.1 * seen.errors.sum():
+            minimiser.approach(0.003 * max(seen.errors.sum(), minimiser.point.round_off))
+            seen = estimate(minimiser.point)
+        point = minimiser.point
+        goal = self._reachable(point, errors())
+        if seen.errors.sum() < 0.9 * goal and not collapses(point):
+            # Settling further than the space is worth keeps the estimate close to the error.
+            target = max(min(_MINIMISATION * goal, 0.2 * seen.errors.sum()), 1e-4 * goal)
+            minimiser.settle(target, self._lowest)
+            if abs(minimiser.point.energy - point.energy) > 0.03 * seen.errors.sum() or (
+                abs(np.vdot(point.mass, minimiser.point.u)) < 1 - 1e-6
+            ):
+                seen = estimate(minimiser.point)
+        return seen, errors()
+
+    def _reachable(self, point: Point, errors: ErrorParts) -> float:
+        """The tolerance, or what round-off and quadrature leave of it."""
+        floor = errors.round_off + errors.quadrature * (self._budget >= _MOST_BUDGET)
+        goal = self._task.goal(point.energy)
+        return goal - floor if floor < 0.8 * goal else floor
+
+    def _plan(self, point: Point, seen: Estimate, errors: ErrorParts, goal: float) -> Plan:
+        space, refinement = point.functional.space, self._task.refinement
+        excess = errors.discretisation / (_DISCRETISATION * goal)
+        if excess > 1.2:
+            levels = math.ceil(math.log(excess) / math.log(self._stride))
+            aim = errors.discretisation / max(excess ** (1 / levels), 2.5)
+            step = plan(space, seen, aim, refinement)
+        else:
+            nothing = np.zeros(len(space.orders), int)
+            step = Plan(nothing > 0, nothing, {}, errors.discretisation + errors.round_off)
+        split, raised = step.split, step.raised
+        if self._lowest and not point.is_complex:
+            empty, roomy = empty_wells(point)
+            wanted = min(int(np.max(space.orders + raised)), 8 if space.dim < 3 else 5)
+            split = split | (roomy & (refinement != "p"))
+            raised = np.maximum(raised, (wanted - space.orders) * empty * (refinement != "h"))
+        if errors.geometry > 10 * _GEOMETRY * goal and refinement != "p":
+            split = split | space.triangulation.curved
+        return step._replace(split=split, raised=raised)
+
+    def _verdict(self, point: Point, errors: ErrorParts, step: Plan) -> StopReason:
+        task, totals = self._task, self._totals
+        goal, space = task.goal(point.energy), point.functional.space
+        idle = not (step.split.any() or step.raised.any())
+        if collapses(point):
+            return StopReason.COLLAPSE
+        if task.clock.expired:
+            return StopReason.MAX_SECONDS
+        unexplored = self._lowest and not point.is_complex and self._unexplored(point)
+        settled = errors.discretisation < 0.9 * self._reachable(point, errors) and not unexplored
+        if settled and sum(errors) <= goal:
+            return StopReason.TOLERANCE
+        if settled and errors.round_off >= 0.8 * goal and errors.quadrature < errors.round_off:
+            return StopReason.ROUND_OFF
+        if settled and errors.quadrature > 0.2 * goal and self._budget >= _MOST_BUDGET:
+            return StopReason.QUADRATURE
+        if errors.quadrature > max(0.1 * goal, 0.3 * errors.discretisation, errors.round_off):
+            self._budget = min(4 * self._budget, _MOST_BUDGET)
+        elif idle and not settled and space.orders.max() == MAX_ORDER[space.dim]:
+            return StopReason.MAX_ORDER
+        if len(totals) >= (task.options.max_levels or 100):
+            return StopReason.MAX_LEVELS
+        if len(totals) > 12 and min(totals[-8:]) > 0.7 * min(totals[:-8]):
+            return StopReason.STALLED
+        return StopReason.RUNNING
+
+    def _unexplored(self, point: Point) -> bool:
+        """Whether an empty well is too coarsely resolved to tell that it stays empty."""
+        empty, roomy = empty_wells(point)
+        orders, refinement = point.functional.space.orders, self._task.refinement
+        low = empty & (orders < min(orders.max(), 8 if point.functional.space.dim < 3 else 5))
+        return bool((roomy.any() and refinement != "p") or low.any())
+
+    def _affordable(
+        self, space: HpSpace, seen: Estimate, step: Plan
+    ) -> tuple[Plan, Descent | None, np.ndarray]:
+        """Carry out the plan, or a smaller one if it exceeds `max_dofs`; None if all do."""
+        total = seen.errors.sum()
+        while True:
+            descent, orders = step.carry_out(space)
+            if count_dofs(descent.triangulation, orders) <= self._task.max_dofs:
+                return step, descent, orders
+            aim = math.sqrt(max(step.expected, 1e-6 * total) * total)
+            smaller = plan(space, seen, aim, self._task.refinement)
+            if aim > 0.6 * total or smaller.expected <= step.expected:
+                return step, None, orders
+            step = smaller

@@ -1,0 +1,69 @@
+"""Algorithms 1 and 2 of the paper, as printed."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..fem.refinement import Descent, smooth
+from ..fem.space import MAX_ORDER, HpSpace, count_dofs
+from ..records import ErrorParts, Refinement, StopReason
+from .estimate import better_geometry
+from .flow import GradientFlow
+from .marking import mark_maximum
+from .stage import Stage, Task, collapses, evaluate
+from .trials import CompetitiveTrials, Decays
+
+
+def papers_method(task: Task, space: HpSpace, u: np.ndarray) -> Iterator[Stage]:
+    """Iterate over the levels from `u` on `space`."""
+    options, degrees, target = task.options, None, 0.05 * task.goal(0)
+    for level in itertools.count():
+        point = evaluate(task, space, u, target, degrees)
+        flow, steps = GradientFlow(point.functional), 1
+        point, inc = flow.advance(point)
+        dec = inc
+        while inc > options.gamma * dec and not task.clock.expired:
+            point, inc = flow.advance(point)
+            dec, steps = dec + inc, steps + 1
+
+        trials = CompetitiveTrials(point.functional, point)
+        can_rise = (task.refinement != "h") & (space.orders < MAX_ORDER[space.dim])
+        decays = Decays(trials.h(task.refinement != "p"), trials.p(can_rise))
+        marked = mark_maximum(decays.best, options.theta)
+        split = marked & (task.refinement != "p") & (decays.h_wins | ~can_rise)
+        raised = marked & can_rise & ~split
+        descent = Descent.start(space.triangulation).split(split)
+        orders = smooth(descent.triangulation, (space.orders + raised)[descent.parents])
+
+        potential, allowed = point.functional.potential, task.tol * abs(point.energy)
+        quadrature = float(potential.errors(point.peaks).sum())
+        errors = ErrorParts(decays.error_estimate, inc, quadrature, 0.0, point.round_off)
+        if collapses(point):
+            stop = StopReason.COLLAPSE
+        elif task.clock.expired:
+            stop = StopReason.MAX_SECONDS
+        elif allowed < point.round_off and dec <= point.round_off:
+            stop = StopReason.ROUND_OFF
+        elif dec <= allowed and (level or sum(errors) <= allowed):
+            # On the first level, dec tells how good the guess was, not how good the space is.
+            stop = StopReason.ENERGY_DECAY
+        elif not (split.any() or raised.any()):
+            stop = StopReason.MAX_ORDER
+        elif count_dofs(descent.triangulation, orders) > task.max_dofs:
+            stop = StopReason.MAX_DOFS
+        elif level + 1 >= (options.max_levels or 2000):
+            stop = StopReason.MAX_LEVELS
+        else:
+            stop = StopReason.RUNNING
+
+        going = stop is StopReason.RUNNING
+        if not going and space.triangulation.curved.any():
+            errors = errors._replace(geometry=better_geometry(point, target)[1])
+        marks = Refinement(decays.h.decay, decays.p.decay, split & going, 1 * (raised & going))
+        yield Stage.at(point, errors, steps, task.clock.elapsed, marks, stop)
+        if not going:
+            return
+        degrees, finer = potential.degrees[descent.parents], HpSpace(descent.triangulation, orders)
+        space, u = finer, descent.transfer(space, point.u, finer)
+        target = max(0.05 * allowed, 1e-4 * errors.discretisation)

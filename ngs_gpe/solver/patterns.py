@@ -1,0 +1,81 @@
+"""Arrangements of vortices to start a search from. Positions are complex numbers x + iy."""
+
+import math
+
+import numpy as np
+from scipy.optimize import minimize
+
+from .cloud import Cloud
+
+
+class Patterns:
+    """Arrangements that suit a cloud: at Feynman's density |ω|/π, within the cloud's ellipse.
+
+    Attributes:
+        capacity: How many vortices the ellipse holds at that density.
+        hollow: Whether the cloud is empty at its centre, like a ring.
+    """
+
+    def __init__(self, cloud: Cloud, random: np.random.Generator) -> None:
+        self._random, self._omega = random, abs(cloud.omega)
+        self._centre = complex(*cloud.centre[:2])
+        offsets = cloud.coordinates[:2, cloud.inside] - cloud.centre[:2, None]
+        spread = (offsets * cloud.masses[cloud.inside]) @ offsets.T
+        variances, axes = np.linalg.eigh(spread)
+        variances = np.maximum(variances, 1e-4 * variances.max())
+        # Maps a disc to an ellipse of the cloud's shape and the same area.
+        self._stretch = axes * (variances / np.sqrt(variances.prod())) ** 0.5 @ axes.T
+        self._tilt = complex(*axes[:, 1])
+        radii = np.linalg.norm(np.linalg.solve(self._stretch, offsets), axis=0)
+        self.capacity = self._omega * radii.max() ** 2
+        self.hollow = bool(radii.min() > 0.15 * radii.max())
+        self._ring_radius = float(radii @ cloud.masses[cloud.inside])
+
+    def lattice(self, count: int, centring: int) -> np.ndarray:
+        """The innermost sites of a triangular lattice, centred on a site, a bond or a triangle."""
+        side, third = math.ceil(3 * math.sqrt(count)) + 2, np.exp(1j * np.pi / 3)
+        m, n = np.mgrid[-side : side + 1, -side : side + 1].reshape(2, -1)
+        sites = m + n * third - (0, 0.5, (1 + third) / 3)[centring % 3]
+        # Rows along an axis of the cloud are likely, and any other angle is possible.
+        angle = self._random.choice([0, np.pi / 2, self._random.uniform(0, 2 * np.pi)])
+        spacing = 1.04 * math.sqrt(2 * math.pi / (math.sqrt(3) * self._omega))
+        sites = sites * spacing * self._tilt * np.exp(1j * angle) + self._jitter(len(sites))
+        radii = np.linalg.norm(np.linalg.solve(self._stretch, [sites.real, sites.imag]), axis=0)
+        return self._centre + sites[np.argsort(radii)[:count]]
+
+    def shells(self, count: int) -> np.ndarray:
+        """Random points that have settled under the logarithmic repulsion of vortices."""
+
+        def energy(flat: np.ndarray) -> tuple[float, np.ndarray]:
+            z = flat.view(complex)
+            gaps = z[:, None] - z + np.eye(count)
+            force = 2 * z - 2 * (1 / gaps.conj() - np.eye(count)).sum(axis=1)
+            return float(np.sum(np.abs(z) ** 2) - np.log(np.abs(gaps)).sum()), force.view(float)
+
+        start = self._random.normal(0, math.sqrt(count) / 2, 2 * count)
+        settled = minimize(energy, start, jac=True, method="L-BFGS-B", options={"maxiter": 150})
+        return self._placed(settled.x.view(complex) * 1.04 / math.sqrt(self._omega))
+
+    def necklace(self, count: int, beads: int) -> np.ndarray:
+        """One multiple vortex at the centre, and `beads` single ones around the ring."""
+        angles = self._random.uniform(0, 2 * np.pi) + np.arange(beads) * 2 * np.pi / max(beads, 1)
+        return self._placed(
+            np.append(np.zeros(count - beads), self._ring_radius * np.exp(1j * angles))
+        )
+
+    def necklace_beads(self) -> int:
+        """How many beads stand one lattice spacing apart."""
+        return round(self._ring_radius * math.sqrt(2 * math.pi * math.sqrt(3) * self._omega))
+
+    def scattered(self, count: int) -> np.ndarray:
+        """Independent random points."""
+        radii = np.sqrt(self._random.random(count) * count / self._omega)
+        return self._placed(radii * np.exp(2j * np.pi * self._random.random(count)))
+
+    def _placed(self, points: np.ndarray) -> np.ndarray:
+        x, y = self._stretch @ [points.real, points.imag]
+        return self._centre + x + 1j * y + self._jitter(len(points))
+
+    def _jitter(self, count: int) -> np.ndarray:
+        """Enough disorder that no start sits on a symmetric saddle."""
+        return self._random.normal(0, 0.02 / math.sqrt(self._omega), 2 * count).view(complex)

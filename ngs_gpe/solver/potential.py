@@ -1,0 +1,107 @@
+"""The potential at the quadrature points of a space, with the error of that quadrature."""
+
+import numpy as np
+
+from ..fem import polynomials
+from ..fem.polynomials import Corners
+from ..fem.space import HpSpace
+from ..fem.subdivision import Subdivision
+from ..fem.triangulation import Triangulation
+from ..geometry import fields
+from ..geometry.fields import Field
+
+# So many points look for narrow features, until the potential is known to be a polynomial.
+PROBES = {1: 50_000, 2: 400_000, 3: 2_000_000}
+# So many more may go into rough places on one level, unless they are what limits the accuracy.
+BUDGET = 4_000_000
+_LEAST_DEGREE = {1: 12, 2: 12, 3: 8}
+
+
+class Potential:
+    """A potential, prepared so that the fixed rule of each block integrates V|u|² well.
+
+    Args:
+        target: The error of ∫ V|u|² to aim at.
+        peaks: (elements,) the largest |u|² to expect on each element.
+        degrees: (elements,) the degree of V where it is known to be a polynomial, else inf.
+        budget: The most points to spend on rough places.
+
+    Attributes:
+        degrees: As above, with what was learned here; children of an element can inherit it.
+    """
+
+    def __init__(
+        self,
+        field: Field,
+        space: HpSpace,
+        target: float = 1e-13,
+        peaks: np.ndarray | None = None,
+        degrees: np.ndarray | None = None,
+        budget: float = BUDGET,
+    ) -> None:
+        grid, dim = space.triangulation, space.dim
+        self._field, self._grid = field, grid
+        if not callable(field):
+            degrees = np.zeros(len(grid))
+        self.degrees = np.full(len(grid), np.inf) if degrees is None else degrees.copy()
+        self._direct = self.degrees <= 2 * space.orders
+        self._misfits = np.zeros(len(grid))
+        self._fitted = np.maximum(2 * space.orders, _LEAST_DEGREE[dim])
+        self._modes: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+
+        peaks = np.full(len(grid), 1 / grid.volumes.sum()) if peaks is None else peaks
+        # A well where there is no condensate yet may attract it, so no element is left out.
+        weights = grid.volumes * np.maximum(peaks, 1e-5 * peaks.max()) / 2
+        shares = np.maximum(grid.volumes / grid.volumes.sum(), 0.25 / len(grid))
+        for degree in np.unique(self._fitted[~self._direct]).tolist():
+            elements = np.flatnonzero(~self._direct & (self._fitted == degree))
+            cells = np.maximum(PROBES[dim] * shares[elements] / (degree + 1) ** dim, 1)
+            depths = np.round(np.log2(cells) / dim).astype(int) * np.isinf(self.degrees[elements])
+            tree = Subdivision(self._sample, dim, elements, degree)
+            tree.probe(depths)
+            share = len(elements) / np.count_nonzero(~self._direct)
+            share = (share + weights[elements].sum() / weights[~self._direct].sum()) / 2
+            tree.improve(weights[elements], target * share, tree.points + budget * share)
+            modes, self._misfits[elements], found = tree.result()
+            self.degrees[elements] = np.minimum(self.degrees[elements], found)
+            self._modes[degree] = elements, modes
+
+    def values(
+        self, elements: np.ndarray, order: int, width: int, part: Corners | None = None
+    ) -> np.ndarray:
+        """(k, n): the values for a Gauss rule on `elements`, or on a `part` of each.
+
+        They have the moments of V against products of two polynomials of `order`.
+        """
+        dim = self._grid.dim
+        points = polynomials.gauss(dim, width).points
+        values = np.empty((len(elements), len(points)))
+        if (direct := self._direct[elements]).any():
+            within = points if part is None else points @ np.array(part)
+            values[direct] = self._sample(elements[direct], within)
+        for degree in np.unique(self._fitted[elements[~direct]]).tolist():
+            rows = ~direct & (self._fitted[elements] == degree)
+            members, modes = self._modes[degree]
+            modes = modes[np.searchsorted(members, elements[rows])]
+            if part is not None:
+                modes = modes @ polynomials.restriction(degree, part)
+            table = polynomials.tabulated(dim, min(degree, 2 * order), width)
+            values[rows] = modes[:, : table.shape[1]] @ table.T
+        return values
+
+    def errors(self, peaks: np.ndarray) -> np.ndarray:
+        """(elements,): the error of ∫ V|u|², where |u|² is at most `peaks`."""
+        # The misfit changes sign within each cell, which cancels at least half of it.
+        return self._misfits * self._grid.volumes * peaks / 2
+
+    def _sample(self, elements: np.ndarray, barycentric: np.ndarray) -> np.ndarray:
+        return sample_potential(self._field, self._grid, elements, barycentric)
+
+
+def sample_potential(
+    field: Field, grid: Triangulation, elements: np.ndarray, barycentric: np.ndarray
+) -> np.ndarray:
+    """(k, n): the potential itself at barycentric points of `elements`."""
+    values = grid.sample("potential", field, elements, barycentric)
+    fields.require_real("potential", values)
+    return values

@@ -1,0 +1,189 @@
+"""The result of a solve."""
+
+import os
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import ngsolve as ng
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .fem.space import HpSpace
+from .problem import Problem
+from .records import EnergyParts, ErrorParts, Level, Minimum, Refinement, StopReason
+from .solver.energy import Energy
+from .solver.stability import Stability, stability
+from .solver.vortices import CUTOFF, Vortex, VortexLine, find_vortices
+from .threads import shared_cores
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class State:
+    """A wave function of unit norm, with its energy and how it was found. It never changes.
+
+    Attributes:
+        problem: What was solved. None after `load`, since a file does not hold the potential.
+        space: The hp space of the function.
+        coefficients: The function as a vector of that space.
+        energy: E(u).
+        energy_parts: Its kinetic, potential, interaction and rotation terms.
+        error_parts: The terms of `error_estimate`.
+        stop_reason: Why the solve ended.
+        history: A record of each level, the last of which is this state's.
+        minima: The distinct minima that the search found, the lowest first; empty with no search.
+        refinement: The trials on this level, and what they marked.
+        earlier: The states of the levels before, as far as this process computed them.
+    """
+
+    problem: Problem | None
+    beta: float
+    omega: float
+    tol: float
+    method: str
+    refine: str
+    seed: int
+    space: HpSpace
+    coefficients: np.ndarray
+    energy: float
+    energy_parts: EnergyParts
+    error_parts: ErrorParts
+    stop_reason: StopReason
+    history: tuple[Level, ...]
+    refinement: Refinement
+    minima: tuple[Minimum, ...] = ()
+    earlier: tuple["State", ...] = field(default=())
+
+    def __post_init__(self) -> None:
+        self.coefficients.flags.writeable = False
+
+    @property
+    def converged(self) -> bool:
+        """Whether the tolerance was met."""
+        return self.stop_reason.converged
+
+    @property
+    def error_estimate(self) -> float:
+        """An estimate of the distance from `energy` to the exact energy of this minimum."""
+        return float(sum(self.error_parts))
+
+    @property
+    def chemical_potential(self) -> float:
+        """μ = E + ½β ∫|u|⁴"""
+        return self.energy + self.energy_parts.interaction
+
+    @cached_property
+    def angular_momentum(self) -> float:
+        """⟨u, Lu⟩ with L = −i(x∂ᵧ − y∂ₓ): the angular momentum of each atom, in units of ħ."""
+        return self.space.angular_momentum(self.coefficients)
+
+    @property
+    def dim(self) -> int:
+        """The number of space dimensions."""
+        return self.space.dim
+
+    @property
+    def ndof(self) -> int:
+        """The number of free dofs."""
+        return self.space.ndof
+
+    @property
+    def mesh(self) -> ng.Mesh:
+        """The final mesh."""
+        return self.space.mesh
+
+    @property
+    def orders(self) -> np.ndarray:
+        """The polynomial order of each element of `mesh`."""
+        return self.space.orders
+
+    @cached_property
+    def u(self) -> ng.GridFunction:
+        """The wave function, as a complex NGSolve function on `mesh`."""
+        return self.space.grid_function(self.coefficients)
+
+    @property
+    def levels(self) -> tuple["State", ...]:
+        """The state on each level, ending with this one."""
+        return (*self.earlier, self)
+
+    def __call__(self, points: ArrayLike) -> np.ndarray:
+        """The n complex values at `points` (n, d); 0 outside the domain."""
+        table = np.asarray(points, float)
+        if table.ndim < 2 and (self.dim == 1 or table.size in (0, self.dim)):
+            table = table.reshape(-1, self.dim)
+        if table.ndim < 2 or table.shape[-1] != self.dim:
+            raise ValueError(f"points must have shape (n, {self.dim}), not {table.shape}")
+        if np.isnan(table).any():
+            raise ValueError("points must not be NaN")
+        values = self.space.evaluate(self.coefficients, table.reshape(-1, self.dim))
+        return values.astype(complex).reshape(table.shape[:-1])
+
+    def vortices(self, cutoff: float = CUTOFF) -> tuple[Vortex, ...] | tuple[VortexLine, ...]:
+        """The vortices, from the axis outwards: points in 2D, lines in 3D.
+
+        A zero of u counts if a loop around it has a density of at least `cutoff` times the peak.
+        That leaves out the zeros in the empty tail. Zeros that no such loop separates count as
+        one vortex of higher winding.
+        """
+        if checks.positive("cutoff", cutoff) >= 1:
+            raise ValueError(f"cutoff is a share of the peak density, below 1, not {cutoff}")
+        return find_vortices(self.space, self.coefficients, cutoff)
+
+    def stability(self, count: int = 4, *, problem: Problem | None = None) -> Stability:
+        """The `count` lowest eigenvalues of the constrained Hessian, and a verdict.
+
+        A loaded state needs its `problem`.
+        """
+        count, problem = checks.whole("count", count, 1, 100), problem or self.problem
+        if problem is None:
+            raise ValueError("a loaded state has no potential; call stability(problem=problem)")
+        allowed = self.tol * max(1, abs(self.energy))
+        with shared_cores():
+            energy = Energy(problem, self.space)
+            if abs(energy(self.coefficients) - self.energy) > 10 * (allowed + self.error_estimate):
+                raise ValueError("this state does not belong to that problem: the energies differ")
+            return stability(energy, self.coefficients, self.error_estimate, count)
+
+    # What follows is built on top of this class, so it is imported when it is used.
+
+    def draw(self, *args: Any, **kwargs: Any) -> Any:
+        """An interactive view; see `ngs_gpe.views.draw`."""
+        from .views import draw
+
+        return draw(self, *args, **kwargs)
+
+    def plot(self, *args: Any, **kwargs: Any) -> Any:
+        """A matplotlib figure; see `ngs_gpe.views.plot`."""
+        from .views import plot
+
+        return plot(self, *args, **kwargs)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the state to a file that `load` reads."""
+        from .storage import save
+
+        save(self, path)
+
+    def export(self, path: str | os.PathLike[str], **kwargs: Any) -> None:
+        """Write `.vtu`, `.npz` or `.csv` for other programs; see `ngs_gpe.storage.export`."""
+        from .storage import export
+
+        export(self, path, **kwargs)
+
+    def __repr__(self) -> str:
+        from .summaries import state_text
+
+        return state_text(self)
+
+    def _repr_html_(self) -> str:
+        from .summaries import state_html
+
+        return state_html(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # NGSolve's own pickling scrambles a function of variable order.
+        from .storage import pickled
+
+        return pickled(self)
