@@ -3,10 +3,14 @@
 import itertools
 import math
 import os
+import sys
+import traceback
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import netgen.meshing
@@ -15,7 +19,8 @@ import numpy as np
 from netgen import occ
 
 from .. import checks
-from . import simplices
+from . import attached, simplices
+from .files import reading
 from .simplices import NETGEN_LOCK, Simplices
 
 
@@ -64,6 +69,15 @@ class Meshed(Domain):
         with NETGEN_LOCK:
             return ng.Mesh(self.source.Copy())
 
+    def __getstate__(self) -> dict[str, Any]:
+        packs = self.dim > 1 and attached.has_geometry(self.source)
+        return vars(self) | {"source": attached.pack(self.source) if packs else self.source}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(self.source, attached.Packed):
+            vars(self).update(source=attached.unpack(self.source))
+
     def __repr__(self) -> str:
         return self.label
 
@@ -81,8 +95,8 @@ class Shape(Domain):
             return 3
         if not len(self.shape.faces):
             raise ValueError("the shape has neither faces nor solids")
-        low, high = self._bounds
-        if max(abs(low[2]), abs(high[2])) > 1e-6 * max(1.0, *(high - low)):
+        low, high = self._bounds  # OpenCascade widens them by 1e-7.
+        if max(abs(low[2]), abs(high[2])) > 2e-7 + 1e-6 * max(high - low):
             raise ValueError("the shape is a surface that is not flat in the plane z = 0")
         return 2
 
@@ -94,15 +108,26 @@ class Shape(Domain):
     def _meshed(self) -> Meshed:
         size = np.ptp(self._bounds, axis=0).max()
         with NETGEN_LOCK:
-            geometry = occ.OCCGeometry(self.shape, dim=self.dim)
+            # Parts that touch are glued, or the wall would run between them.
+            parts = list(self.shape.solids if self.dim == 3 else self.shape.faces)
+            whole = occ.Glue(parts) if len(parts) > 1 else parts[0]
             try:
-                mesh = geometry.GenerateMesh(maxh=size / 3, curvaturesafety=1.5, grading=0.6)
+                geometry = occ.OCCGeometry(whole, dim=self.dim)
+                mesh = geometry.GenerateMesh(maxh=size / 3, **simplices.COARSE)
             except netgen.meshing.NgException as error:
                 raise ValueError(f"Netgen could not mesh {self.label}: {error}") from error
         return _meshed(mesh, self.label)
 
     def mesh(self) -> ng.Mesh:
         return self._meshed.mesh()
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A shape pickles only inside a geometry. The mesh goes along, so that it stays the same.
+        with NETGEN_LOCK:
+            return vars(self) | {"shape": occ.OCCGeometry(self.shape), "_meshed": self._meshed}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, shape=state["shape"].shape)
 
     def __repr__(self) -> str:
         return self.label
@@ -143,7 +168,7 @@ def as_domain(domain: Any) -> Domain:
     if isinstance(domain, Domain):
         return domain
     if isinstance(domain, str | os.PathLike):
-        raise ValueError("mesh files cannot be read")
+        return _from_file(domain)
     if isinstance(domain, occ.OCCGeometry):
         domain = domain.shape
     if isinstance(domain, occ.TopoDS_Shape):
@@ -153,11 +178,22 @@ def as_domain(domain: Any) -> Domain:
             raise ValueError("the mesh has a deformation; pass its shape or an undeformed mesh")
         domain = domain.ngmesh
     if isinstance(domain, netgen.meshing.Mesh):
-        return _meshed(domain, f"mesh of {domain.ne} elements")
+        meshed = _meshed(domain, f"mesh of {domain.ne} elements")
+        attached.check(meshed.source)
+        return meshed
     raise TypeError(
         "domain must be a box, disc, ball, mesh, netgen.occ shape or path, "
         f"not {type(domain).__name__}"
     )
+
+
+def read_mesh(path: str | os.PathLike[str]) -> ng.Mesh:
+    """The starting mesh that `Problem(path)` uses, with the file's regions as its materials.
+
+    Reads Gmsh, Netgen and STEP files, and the simplex formats of meshio. Raises an OSError if
+    the file cannot be opened, and a ValueError that names it and the fault if it cannot be used.
+    """
+    return _from_file(path).mesh()
 
 
 def grid(axes: Sequence[np.ndarray]) -> ng.Mesh:
@@ -175,13 +211,34 @@ def grid(axes: Sequence[np.ndarray]) -> ng.Mesh:
     return simplices.to_ngsolve(Simplices(points, table, np.zeros(len(table), int), ["default"]))
 
 
-def _meshed(source: netgen.meshing.Mesh, label: str) -> Meshed:
-    if not len(source.Points()):
-        raise ValueError("the mesh is empty")
-    with NETGEN_LOCK:
-        domain = Meshed(source.Copy(), label)
-    simplices.check(simplices.from_ngsolve(domain.mesh()))
+def _from_file(path: str | os.PathLike[str]) -> Domain:
+    label, notes = os.fsdecode(path), list[str]()
+    try:
+        source = reading.read(Path(label).expanduser(), notes)
+        domain: Domain
+        if isinstance(source, netgen.meshing.Mesh):
+            domain = Meshed(source, label)
+        else:
+            domain = Shape(source, label)
+            domain.mesh()  # A shape that cannot be used fails here, under the file's name.
+    except ValueError as error:
+        raise ValueError(f"{label}: {error}") from None
+    for note in notes:
+        warnings.warn(f"{label}: {note}", stacklevel=_caller_level())
     return domain
+
+
+def _caller_level() -> int:
+    """The `stacklevel` at which the calling function's warning points at the user's line."""
+    package, frames = __name__.partition(".")[0], traceback.walk_stack(sys._getframe(1))
+    owners = (frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in frames)
+    return 1 + len(list(itertools.takewhile(package.__eq__, owners)))
+
+
+def _meshed(source: netgen.meshing.Mesh, label: str) -> Meshed:
+    simplices.check(simplices.from_netgen(source))
+    with NETGEN_LOCK:
+        return Meshed(source.Copy(), label)
 
 
 def _radius(radius: float) -> float:

@@ -14,6 +14,9 @@ NETGEN_LOCK = threading.RLock()
 
 MAX_ELEMENTS = 1_000_000
 
+# Netgen's options for a starting mesh.
+COARSE = {"curvaturesafety": 1.5, "grading": 0.6}
+
 _SIMPLEX_TYPES = {2: 10, 3: 20}
 _OTHER_TYPES = {
     11: "quadrilaterals",
@@ -38,19 +41,29 @@ class Simplices(NamedTuple):
 
 def from_ngsolve(mesh: ng.Mesh) -> Simplices:
     """Copy the arrays of `mesh`; elements and their vertices keep NGSolve's order."""
-    dim, source = mesh.dim, mesh.ngmesh
-    if dim not in (1, 2, 3) or mesh.ne == 0:
-        raise ValueError("the mesh has no elements that fill a domain; is it empty or a surface?")
-    table = (source.Elements1D, source.Elements2D, source.Elements3D)[dim - 1]().NumPy()
+    points, cells, regions, _ = from_netgen(mesh.ngmesh)
+    if mesh.dim == 1:  # The index of a segment need not be its region.
+        regions = np.array([element.index for element in mesh.Elements(ng.VOL)])
+    return Simplices(points, cells, regions, tuple(mesh.GetMaterials()))
+
+
+def from_netgen(source: netgen.meshing.Mesh) -> Simplices:
+    """Copy the arrays of `source`, without names. This is safe on a mesh that NGSolve is not."""
+    dim = source.dim
+    lists = (source.Elements1D, source.Elements2D, source.Elements3D)
+    if dim not in (1, 2, 3) or not len(lists[dim - 1]()):
+        if dim == 3 and len(source.Elements2D()):
+            raise ValueError("the mesh is only a surface in 3D; make it with dim=2, or fill it")
+        raise ValueError(f"the mesh is empty: it has no {dim}D elements")
+    table = lists[dim - 1]().NumPy()
     if dim > 1 and (other := table["type"][table["type"] != _SIMPLEX_TYPES[dim]]).size:
         kind = _OTHER_TYPES.get(int(other[0]), "elements that are not simplices")
         raise ValueError(f"the mesh has {kind}; use first-order triangles or tetrahedra")
     cells = table["nodes"][:, : dim + 1].astype(np.int64) - 1
+    if cells.min() < 0 or cells.max() >= len(source.Points()):
+        raise ValueError("an element of the mesh refers to a point that it does not have")
     points = np.array(source.Coordinates())[:, :dim]
-    regions = table["index"].astype(np.int64) - 1
-    if dim == 1:  # The index of a segment need not be its region.
-        regions = np.array([element.index for element in mesh.Elements(ng.VOL)])
-    return Simplices(points, cells, regions, tuple(mesh.GetMaterials()))
+    return Simplices(points, cells, table["index"].astype(np.int64) - 1, ())
 
 
 def to_ngsolve(simplices: Simplices) -> ng.Mesh:
@@ -105,24 +118,48 @@ def neighbours(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         raise ValueError("the mesh has overlapping elements: more than two share one facet")
     partner = np.full(len(facets), -1)
     partner[order[same]], partner[order[same + 1]] = order[same + 1], order[same]
-    partner = partner.reshape(cells.shape)
-    return partner // corners, np.where(partner < 0, -1, partner % corners)
+    table = partner.reshape(cells.shape)
+    return table // corners, np.where(table < 0, -1, table % corners)
 
 
 def check(simplices: Simplices) -> None:
     """Raise a ValueError that names the fault, unless the mesh is fit to solve on."""
-    points, cells = simplices[:2]
-    if len(cells) > MAX_ELEMENTS:
-        raise ValueError(f"the mesh has {len(cells):,} elements; the limit is {MAX_ELEMENTS:,}")
+    points, cells = simplices.points, np.sort(simplices.cells, axis=1)
+    check_size(len(cells))
     corners = points[cells]
-    if not np.isfinite(corners).all():
-        raise ValueError("the mesh has coordinates that are not finite")
-    extent = np.ptp(corners, axis=1).max(axis=1)
-    flat = np.abs(signed_volumes(corners)) <= 1e-12 * extent ** points.shape[1]
+    check_coordinates(corners)
+    volumes, extent = signed_volumes(corners), np.ptp(corners, axis=1).max(axis=1)
+    # Rounding the coordinates moves a corner by this much.
+    blur = 1e-15 * np.abs(corners).max(axis=(1, 2))
+    flat = np.abs(volumes) <= (1e-12 * extent + blur) * extent ** (points.shape[1] - 1)
     if flat.any():
-        where = corners[flat.argmax()].mean(axis=0).tolist()
-        raise ValueError(f"the mesh has {flat.sum()} degenerate elements, the first at {where}")
-    neighbours(cells)
+        where = place(corners[flat.argmax()])
+        raise ValueError(f"the mesh has degenerate elements: {flat.sum()}, the first at {where}")
+    # With vertices in rising order, this sign tells on which side of a facet its element lies.
+    sides = np.sign(volumes)[:, None] * (-1) ** np.arange(cells.shape[1])
+    across, far = neighbours(cells)
+    if (folded := ((across >= 0) & (sides == sides[across, far])).any(axis=1)).any():
+        where = place(corners[folded.argmax()])
+        raise ValueError(f"the mesh has folded, overlapping elements, the first at {where}")
+
+
+def check_size(elements: int) -> None:
+    """Raise if a mesh with so many elements is beyond the limit."""
+    if elements > MAX_ELEMENTS:
+        raise ValueError(f"the mesh has {elements:,} elements; the limit is {MAX_ELEMENTS:,}")
+
+
+def check_coordinates(coordinates: np.ndarray) -> None:
+    """Raise unless volumes can be computed from `coordinates`."""
+    if not np.isfinite(coordinates).all():
+        raise ValueError("the mesh has coordinates that are not finite")
+    if np.abs(coordinates).max() > 1e40:
+        raise ValueError("the mesh has coordinates beyond 1e40; change the units")
+
+
+def place(corners: np.ndarray) -> str:
+    """The centre of a simplex, for a message."""
+    return "(" + ", ".join(f"{c:.6g}" for c in corners.mean(axis=0)) + ")"
 
 
 def _facet_corners(dim: int) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Readers of mesh and STEP files. `reading.read` is the way in."""
