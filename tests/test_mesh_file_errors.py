@@ -48,6 +48,7 @@ def test_empty_and_foreign_content(tmp_path, capfd, suffix):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.filterwarnings("ignore:genfromtxt")
 @pytest.mark.parametrize(
     ("name", "form", "options"),
     [

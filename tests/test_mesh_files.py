@@ -122,11 +122,11 @@ def test_vol_materials_in_2d(tmp_path):
     assert region_volumes(read_mesh(tmp_path / "a.vol")) == approx({"low": 1 / 3, "high": 2 / 3})
 
 
-def test_a_name_in_a_code_page_warns(tmp_path):
-    data = samples.text_of("lshape.msh").replace(b"trap", "piège".encode("cp1252"))
-    (tmp_path / "a.msh").write_bytes(data)
-    with pytest.warns(UserWarning, match="Windows-1252"):
-        assert read_mesh(tmp_path / "a.msh").GetMaterials() == ("piège",)
+@pytest.mark.parametrize("name", ["lshape.msh", "cylinder.vol.gz"])
+def test_a_name_in_a_code_page_warns(tmp_path, here, name):
+    (tmp_path / name).write_bytes(samples.text_of(name).replace(b"trap", "côté".encode("cp1252")))
+    with pytest.warns(UserWarning, match="Windows-1252.*côté"):
+        assert read_mesh(tmp_path / name).GetMaterials() == ("côté",)
 
 
 def test_an_element_in_two_groups_counts_once(tmp_path):

@@ -50,14 +50,16 @@ def unix_lines(data: bytes) -> bytes:
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
-def name(raw: bytes, notes: list[str]) -> str:
-    """Decode the name of a region; add to `notes` if its encoding has to be guessed."""
+def utf8(text: bytes, notes: list[str]) -> bytes:
+    """`text` in UTF-8; add to `notes` if its encoding has to be guessed."""
     try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        guess = raw.decode("cp1252", errors="replace")
-        notes.append(f"a region's name is not UTF-8, and was read as Windows-1252: {guess!r}")
-        return guess
+        text.decode()
+    except UnicodeDecodeError as error:
+        start = max(text.rfind(b"\n", 0, error.start) + 1, error.start - 40)
+        line = text[start : error.start + 40].partition(b"\n")[0].decode("cp1252", "replace")
+        notes.append(f"the text is not UTF-8, and was read as Windows-1252: {line.strip()!r}")
+        return text.decode("cp1252", "replace").encode()
+    return text
 
 
 def integers(values: np.ndarray, what: str) -> np.ndarray:

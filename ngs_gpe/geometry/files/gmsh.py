@@ -103,8 +103,8 @@ def parse(data: bytes, notes: list[str]) -> Listing:
         if model > max((block.dim for block in blocks if len(block.nodes)), default=0):
             raise ValueError(f"the model is {model}D but has no {model}D elements; {NO_CELLS_HINT}")
     names = {
-        (int(dim), abs(int(tag))): content.name(raw, notes)
-        for dim, tag, raw in _NAME.findall(sections.get("PhysicalNames", b""))
+        (int(dim), abs(int(tag))): raw.decode()
+        for dim, tag, raw in _NAME.findall(content.utf8(sections.get("PhysicalNames", b""), notes))
     }
     if not any(block.groups.any() for block in blocks) and names:
         notes.append(

@@ -18,7 +18,7 @@ _MILLIMETRE = b"( LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT(.MILLI.,.METRE.) )"
 
 def read(data: bytes, notes: list[str]) -> occ.TopoDS_Shape:
     """The shape of a STEP file, with lengths in the file's own unit."""
-    data = content.unix_lines(data).strip()
+    data = content.utf8(content.unix_lines(data).strip(), notes)
     # Blanks of the same length keep every position valid for `data`.
     code = _TEXT_OR_COMMENT.sub(lambda match: b" " * len(match[0]), data)
     if not code.lstrip().startswith(b"ISO-10303-21"):

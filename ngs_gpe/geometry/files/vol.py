@@ -29,8 +29,8 @@ _SHAPES = {
 
 def read(data: bytes, notes: list[str]) -> netgen.meshing.Mesh:
     """The mesh of a .vol file, with the geometry that is saved in it. Materials become regions."""
-    data = content.unix_lines(data)
-    text, end, geometry = data.partition(b"\nendmesh")
+    text, end, geometry = content.unix_lines(data).partition(b"\nendmesh")
+    text = content.utf8(text, notes)
     parts = _KEYWORD.split(_COMMENT.sub(b"", b"\n" + text + b"\n"))
     sections = dict(zip(map(bytes.decode, parts[1::2]), parts[2::2], strict=True))
     if "mesh3d" not in sections:
@@ -43,7 +43,7 @@ def read(data: bytes, notes: list[str]) -> netgen.meshing.Mesh:
     segments, on_curves = _segments(sections)
     faces, cells = _elements(sections, 2), _elements(sections, 3)
     names = {
-        (dim - codim, int(index)): content.name(raw, notes)
+        (dim - codim, int(index)): raw.decode()
         for codim, title in enumerate(("materials", "bcnames"))
         for index, raw in _NAME.findall(sections.get(title, b""))
     }
@@ -58,7 +58,11 @@ def read(data: bytes, notes: list[str]) -> netgen.meshing.Mesh:
         _check_geometry(geometry)
         # Without the parameters of its nodes, a mesh cannot follow OpenCascade's surfaces.
         placed = dim == 2 or "surfaceelementsuv" in sections or b"OCCGeometry" not in geometry
-        if placed and mesh.points.shape[1] == dim > 1 and (loaded := _loaded(data, mesh)):
+        if (
+            placed
+            and mesh.points.shape[1] == dim > 1
+            and (loaded := _loaded(text + end + geometry, mesh))
+        ):
             return loaded
     has_geometry = bool(geometry.strip() or _number(sections, "geomtype", 0))
     if dim > 1 and (has_geometry or "curvedelements" in sections or _bends(points, on_curves)):
