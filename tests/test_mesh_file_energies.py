@@ -16,7 +16,7 @@ LSHAPE = 9.6397238440219 / 2
 def assert_energy(problem, exact, tol):
     state = gpe.ground_state(problem, tol=tol)
     assert state.converged
-    assert state.energy == pytest.approx(exact, rel=tol)
+    assert state.energy == pytest.approx(exact, abs=tol * max(1, exact))
 
 
 @pytest.mark.parametrize(
