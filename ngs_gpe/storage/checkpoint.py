@@ -1,0 +1,110 @@
+"""A file that a solve saves after each level, and that the same call resumes from."""
+
+import dataclasses
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..fem.space import HpSpace
+from ..fem.triangulation import Triangulation
+from ..geometry.fields import Field
+from ..problem import Problem
+from ..state import State
+from .archive import Archive, naming, require
+from .atomic import PathLike, writable
+from .entries import entry
+from .fingerprint import Fingerprint, stored_fingerprint
+from .states import decode_state, encode_state
+
+
+class Checkpoint:
+    """The checkpoint of one solve. A bad path, or a file of anything else, is refused at once.
+
+    Args:
+        settings: All else that decides the result, as plain values.
+
+    Attributes:
+        state: The state to go on from, on a mesh that can be refined; or None.
+        guess: The stored state, if its mesh cannot be refined, so that it is only a start.
+    """
+
+    def __init__(
+        self,
+        path: PathLike,
+        problem: Problem,
+        settings: dict[str, Any],
+        initial: State | Field | None,
+    ) -> None:
+        self._path, self._problem = writable(path), problem
+        self.state: State | None = None
+        self.guess: State | None = None
+        self._failed = False
+        parameters = {"beta": problem.beta, "omega": problem.omega}
+        fingerprint = Fingerprint(problem, parameters | settings, initial)
+        # An empty file, as `tempfile` makes one, holds nothing to lose.
+        if self._path.exists() and self._path.stat().st_size:
+            with naming(self._path):
+                self._origin = self._resume(Archive.load(self._path), fingerprint)
+        else:
+            self._origin = fingerprint.archive
+
+    def save(self, state: State, provisional: bool = False) -> None:
+        """Write `state`, or warn: a full disk is no reason to give up a solve.
+
+        Args:
+            provisional: The search was cut short, so the next call has to search again.
+        """
+        better = self.guess is None or state.error_estimate <= self.guess.error_estimate
+        if not (better or state.converged):
+            return
+        grid = state.space.triangulation
+        marks = [np.flatnonzero(marked) for marked in grid.lineage if grid.curved.any()]
+        lineage = {
+            "lineage_counts": np.array([len(marked) for marked in marks], int),
+            "lineage_marks": np.concatenate([np.zeros(0, int), *marks]),
+        }
+        own = Archive({"checkpoint": {"provisional": bool(provisional)}}, lineage)
+        try:
+            (encode_state(state) | self._origin | own).save(self._path)
+        except OSError as error:
+            if not self._failed:
+                message = f"the checkpoint {self._path} could not be saved: {error}"
+                warnings.warn(message, RuntimeWarning, stacklevel=2)
+            self._failed = True
+
+    def _resume(self, archive: Archive, fingerprint: Fingerprint) -> Archive:
+        """Take over the stored state, and return the stored fingerprint."""
+        stored = decode_state(archive)
+        advice = "choose another path; to start from its state, pass initial=load(...)"
+        if "checkpoint" not in archive.header:
+            raise ValueError(f"this is a saved state, not a checkpoint; {advice}")
+        if difference := fingerprint.difference(archive, stored):
+            raise ValueError(f"this is the checkpoint of another problem: {difference}; {advice}")
+        stored = dataclasses.replace(stored, problem=self._problem)
+        if not entry(archive.header["checkpoint"], "provisional", bool):
+            self.state = self._refinable(stored, archive)
+            self.guess = stored if self.state is None else None
+        return stored_fingerprint(archive)
+
+    def _refinable(self, stored: State, archive: Archive) -> State | None:
+        """`stored` on a mesh that follows the true wall, which only replaying its making gives."""
+        old = stored.space.triangulation
+        if not old.curved.any():
+            return stored
+        counts = archive.array("lineage_counts", "i", None)
+        require(((counts >= 0) & (counts <= len(old))).all(), "a refinement is out of range")
+        require(len(counts) <= len(old), "there are more refinements than elements")
+        marks = archive.array("lineage_marks", "i", int(counts.sum()))
+        grid = Triangulation(self._problem.domain.mesh(), 1)
+        for marked in np.split(marks, np.cumsum(counts))[:-1]:
+            if len(grid) > len(old):
+                return None
+            grid = grid.refined(np.isin(np.arange(len(grid)), marked))[0]
+        if grid.points.shape != old.points.shape or not np.array_equal(grid.vertices, old.vertices):
+            return None
+        if np.abs(grid.points - old.points).max() > 1e-10 * np.abs(old.points).max():
+            return None
+        space = HpSpace(grid.with_curve_order(old.curve_order), stored.orders)
+        u = space.from_modes(stored.space.modes(stored.coefficients))
+        return dataclasses.replace(stored, space=space, coefficients=u)

@@ -1,0 +1,171 @@
+"""Tell whether a file belongs to a problem, although a potential is code and is not stored."""
+
+import reprlib
+from functools import cached_property
+from typing import Any
+
+import ngsolve as ng
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..fem.locate import locate
+from ..fem.triangulation import Triangulation
+from ..geometry.fields import Field
+from ..options import Options, Search
+from ..problem import Problem
+from ..solver.cloud import survey
+from ..state import State
+from .archive import Archive, require
+from .entries import encode, entry
+
+# Probe points anywhere in the domain, and in the cloud.
+_ANYWHERE, _IN_CLOUD = 1000, 3000
+# A guess has no fine detail, and is probed at every so many of them.
+_STRIDE = 8
+# Wave vectors, times the size of the domain, that share no symmetry.
+_WAVES = np.array([[0, 0, 0], [4.1, 1.3, 2.2], [-1.7, 3.7, 1.1], [2.3, -2.9, 3.1], [0.7, 1.9, -4]])
+
+
+def choices(refine: str, seed: int, options: Options, search: Search) -> dict[str, Any]:
+    """The settings that decide which result a solve goes towards, and not only how far."""
+    return {
+        "refine": refine,
+        "seed": seed,
+        "order": options.order,
+        "theta": options.theta,
+        "gamma": options.gamma,
+        "effort": search.effort,
+        "rivals": search.rivals,
+    }
+
+
+class Fingerprint:
+    """The domain and potential of `problem`, an initial guess, and plain `settings`.
+
+    A file holds its own probe points, so it is still recognised after the mesher has changed.
+    """
+
+    def __init__(
+        self, problem: Problem, settings: dict[str, Any], initial: State | Field | None = None
+    ) -> None:
+        self._problem, self._initial = problem, initial
+        self._settings = encode({"dim": problem.dim} | settings)
+
+    @cached_property
+    def archive(self) -> Archive:
+        """The part of a file that holds the fingerprint."""
+        grid, points = self._grid, self._probes()
+        frame = np.array([grid.points.mean(axis=0), np.ptp(grid.points, axis=0)])
+        arrays = {
+            "probe_points": points,
+            "probe_potential": self._sample("potential", self._problem.potential, points).real,
+            "probe_frame": frame,
+            "probe_domain": self._integrals(frame),
+        }
+        if self._initial is not None:
+            arrays["probe_initial"] = self._sample("initial", self._initial, points[::_STRIDE])
+        return Archive({"origin": {"settings": self._settings, "elements": len(grid)}}, arrays)
+
+    def difference(self, archive: Archive, state: State | None = None) -> str | None:
+        """In what the fingerprint in `archive` differs from this one, or None if in nothing.
+
+        The file's own `state` is always accepted as the initial guess.
+        """
+        origin, dim = entry(archive.header, "origin", dict), self._problem.dim
+        settings = entry(origin, "settings", dict)
+        for name, value in self._settings.items():
+            if not _same(stored := settings.get(name), value):
+                return f"its {name} is {reprlib.repr(stored)}, not {value!r}"
+
+        frame = archive.array("probe_frame", "f", 2, dim)
+        require((frame[1] > 1e-100).all(), "the domain has no size")
+        integrals = archive.array("probe_domain", "f", 2, len(_WAVES))
+        # Two meshes of one curved domain agree only as far as they resolve its wall.
+        remeshed = self._grid.curved.any() and entry(origin, "elements", int) != len(self._grid)
+        allowed = (1e-5 if remeshed else 1e-10) * np.abs(integrals[:, :1])
+        if (np.abs(self._integrals(frame) - integrals) > allowed).any():
+            return "its domain differs"
+
+        points = archive.array("probe_points", "f", None, dim)
+        require(len(points), "it has no probe points")
+        old = archive.array("probe_potential", "f", len(points), finite=False)
+        new = self._sample("potential", self._problem.potential, points)
+        if not (np.abs(new - old) <= 1e-11 * (np.abs(old) + np.median(np.abs(old)))).all():
+            return "its potential differs"
+
+        if self._initial is None:
+            return "it began with an initial guess" if "probe_initial" in archive.arrays else None
+        points = points[::_STRIDE]
+        new = self._sample("initial", self._initial, points)
+        if "probe_initial" in archive.arrays:
+            old = archive.array("probe_initial", "fc", len(points), finite=False)
+            if _parallel(new, old):
+                return None
+        if state is not None and _parallel(new, state(points)):
+            return None
+        return "it did not begin with this initial guess"
+
+    @cached_property
+    def _grid(self) -> Triangulation:
+        return Triangulation(self._problem.domain.mesh())
+
+    def _probes(self) -> np.ndarray:
+        """(n, d) random points, which unlike those of a rule do not lie on a potential's jumps."""
+        cloud, random = survey(self._problem), np.random.default_rng(0)
+        elements = np.concatenate(
+            [
+                random.choice(len(weights), count, p=weights / weights.sum())
+                for count, weights in (
+                    (_ANYWHERE, cloud.grid.volumes),
+                    (_IN_CLOUD, (cloud.weights * cloud.inside).sum(axis=1)),
+                )
+            ]
+        )
+        barycentric = random.dirichlet(np.ones(self._problem.dim + 1), (len(elements), 1))
+        return cloud.grid.positions(elements, barycentric)[..., 0].T
+
+    def _sample(self, name: str, field: State | Field, points: np.ndarray) -> np.ndarray:
+        if isinstance(field, State):
+            return field(points)
+        # Searching curved elements is slow, so the straight ones are extended beyond the wall.
+        grid = Triangulation(self._problem.domain.mesh(), 1)
+        elements = locate(grid, points)[0]
+        if (beyond := elements < 0).any():
+            elements[beyond] = KDTree(grid.centres).query(points[beyond])[1]
+        corners = grid.points[grid.vertices[elements]]
+        sides, offsets = corners[:, 1:] - corners[:, :1], points - corners[:, 0]
+        shares = np.linalg.solve(sides.swapaxes(1, 2), offsets[..., None])[..., 0]
+        barycentric = np.column_stack([1 - shares.sum(axis=1), shares])
+        return grid.sample(name, field, elements, barycentric[:, None])[:, 0]
+
+    def _integrals(self, frame: np.ndarray) -> np.ndarray:
+        """(2, waves): the integrals of cos(1 + k·(x − centre)/size) over the domain and wall."""
+        grid = self._grid
+        scaled = [(x - c) / s for x, c, s in zip((ng.x, ng.y, ng.z), *frame.tolist(), strict=False)]
+        phases = [
+            sum(k * x for k, x in zip(wave, scaled, strict=False)) for wave in _WAVES.tolist()
+        ]
+        waves = ng.CF(tuple(ng.cos(1 + phase) for phase in phases))
+        order = 18 if len(grid) < 2000 else 8
+        return np.array(
+            [ng.Integrate(waves, grid.mesh, on, order=order) for on in (ng.VOL, ng.BND)]
+        )
+
+
+def stored_fingerprint(archive: Archive) -> Archive:
+    """The part of `archive` that is its fingerprint."""
+    probes = {name: array for name, array in archive.arrays.items() if name.startswith("probe_")}
+    return Archive({"origin": entry(archive.header, "origin", dict)}, probes)
+
+
+def _same(stored: Any, value: Any) -> bool:
+    if isinstance(stored, float) and isinstance(value, float):
+        return abs(stored - value) <= 1e-14 * abs(value)
+    return bool(stored == value)
+
+
+def _parallel(a: np.ndarray, b: np.ndarray) -> bool:
+    """Whether two guesses differ by a factor, and by what a repeated solve may leave."""
+    with np.errstate(all="ignore"):
+        a, b = a / np.abs(a).max(), b / np.abs(b).max()
+        return bool(np.abs(a - b * np.vdot(b, a) / np.vdot(b, b)).max() < 1e-5)

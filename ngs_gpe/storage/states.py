@@ -1,0 +1,127 @@
+"""A state to and from the file format."""
+
+import dataclasses
+import io
+from typing import Any
+
+import numpy as np
+
+from .. import executors
+from ..fem import polynomials
+from ..fem.space import MAX_ORDER, HpSpace
+from ..records import EnergyParts, ErrorParts, Level, Minimum, Refinement, StopReason
+from ..state import State
+from .archive import Archive, naming, require
+from .atomic import PathLike, as_path
+from .entries import encode, entry, record
+from .meshes import decode_mesh, encode_mesh
+
+_SCALARS = {
+    "beta": float,
+    "omega": float,
+    "tol": float,
+    "method": str,
+    "refine": str,
+    "seed": int,
+    "energy": float,
+}
+_RECORDS = ("energy_parts", "error_parts", "history", "minima")
+_MARKS = {"h_decay": "f", "p_decay": "f", "split": "b", "raised": "i"}
+
+
+def save(state: State, path: PathLike) -> None:
+    """Write `state` to `path`, atomically: if that fails, an old file there stays whole."""
+    if (suffix := as_path(path).suffix.lower()) in (".vtu", ".csv"):
+        raise ValueError(f"save writes the package's own format; use export for {suffix}")
+    encode_state(state).save(path)
+
+
+def load(path: PathLike) -> State:
+    """Read a state that `State.save`, a checkpoint or a sweep wrote. No code in it is run.
+
+    Its `problem` is None, since a potential is not stored. Raises an OSError if the file cannot
+    be opened, and a ValueError if it is truncated, damaged, foreign, or of a newer format.
+    """
+    path = as_path(path)
+    with naming(path):
+        return decode_state(Archive.load(path))
+
+
+def encode_state(state: State) -> Archive:
+    """All that a file holds of `state`."""
+    from .. import __version__
+
+    header = {name: kind(getattr(state, name)) for name, kind in _SCALARS.items()}
+    header |= {name: getattr(state, name) for name in _RECORDS}
+    header |= {"stop_reason": state.stop_reason.value, "written_by": f"ngs_gpe {__version__}"}
+    modes = state.space.modes(state.coefficients)[_in_use(state.dim, state.orders)]
+    marks: dict[str, np.ndarray] = {
+        name: np.asarray(getattr(state.refinement, name), {"f": float, "b": bool, "i": int}[kind])
+        for name, kind in _MARKS.items()
+    }
+    arrays = {"orders": state.orders, "modes": modes} | marks
+    return Archive(encode(header), arrays) | encode_mesh(state.space.triangulation)
+
+
+def decode_state(archive: Archive) -> State:
+    """The state in `archive`, which is not trusted."""
+    header = archive.header
+    scalars = {name: entry(header, name, kind) for name, kind in _SCALARS.items()}
+    reason = entry(header, "stop_reason", str)
+    require(reason in {known.value for known in StopReason}, "the stop reason is unknown")
+    history = tuple(record(Level, level) for level in entry(header, "history", list))
+    require(history, "the history is empty")
+    space, coefficients = _function(archive)
+    count = len(space.orders)
+    marks = {name: archive.array(name, kind, count, finite=False) for name, kind in _MARKS.items()}
+    return State(
+        problem=None,
+        space=space,
+        coefficients=coefficients,
+        energy_parts=record(EnergyParts, entry(header, "energy_parts", dict)),
+        error_parts=record(ErrorParts, entry(header, "error_parts", dict)),
+        stop_reason=StopReason(reason),
+        history=history,
+        refinement=Refinement(**marks),
+        minima=tuple(record(Minimum, minimum) for minimum in entry(header, "minima", list)),
+        **scalars,
+    )
+
+
+def pickled(state: State) -> tuple[Any, ...]:
+    """What `State.__reduce__` returns: the state's file, and its problem, lambdas included."""
+    problem = None if state.problem is None else executors.pack(state.problem)
+    encode_state(state).write(stream := io.BytesIO())
+    return _unpickled, (stream.getvalue(), problem)
+
+
+def _unpickled(data: bytes, problem: bytes | None) -> State:
+    state = decode_state(Archive.read(io.BytesIO(data)))
+    if problem is None:
+        return state
+    return dataclasses.replace(state, problem=executors.unpack(problem))
+
+
+def _function(archive: Archive) -> tuple[HpSpace, np.ndarray]:
+    grid = decode_mesh(archive)
+    orders = archive.array("orders", "i", len(grid))
+    require(orders.min() >= 1 and orders.max() <= MAX_ORDER[grid.dim], "an order is out of range")
+    flat = archive.array("modes", "fc", int(_sizes(grid.dim, orders).sum()))
+    used = _in_use(grid.dim, orders)
+    modes = np.zeros(used.shape, flat.dtype)
+    modes[used] = flat
+    space = HpSpace(grid, orders)
+    u = space.from_modes(modes)
+    fits = np.abs(space.modes(u) - modes).max() < 1e-8 * np.abs(flat).max()
+    require(fits, "the function is zero, has jumps, or does not vanish on the wall")
+    return space, u
+
+
+def _sizes(dim: int, orders: np.ndarray) -> np.ndarray:
+    return np.array([polynomials.size(dim, order) for order in range(orders.max() + 1)])[orders]
+
+
+def _in_use(dim: int, orders: np.ndarray) -> np.ndarray:
+    """(elements, n): which entries of `HpSpace.modes` are not padding."""
+    sizes = _sizes(dim, orders)
+    return np.arange(sizes.max()) < sizes[:, None]

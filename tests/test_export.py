@@ -1,0 +1,92 @@
+import csv
+import math
+from pathlib import Path
+
+import meshio
+import numpy as np
+import pytest
+from stored_states import rough_state
+
+import ngs_gpe as gpe
+
+DATA = Path(__file__).parent / "data"
+
+
+@pytest.fixture(scope="module")
+def state():
+    return gpe.load(DATA / "version-1-square.gpe")
+
+
+@pytest.mark.parametrize(
+    ("domain", "volume", "slack"),
+    [
+        (gpe.box((0, 2)), 2, 1e-12),
+        (gpe.disc(1), math.pi, 5e-3),
+        (gpe.box((0, 1), (0, 2), (0, 3)), 6, 1e-12),
+    ],
+)
+def test_vtu(tmp_path, domain, volume, slack):
+    state = rough_state(domain, 3)
+    state.export(tmp_path / "u.vtu")
+    mesh = meshio.read(tmp_path / "u.vtu")
+    points, data = mesh.points[:, : state.dim], mesh.point_data
+    u = state(points)
+    np.testing.assert_allclose(data["real"] + 1j * data["imag"], u, atol=1e-12)
+    np.testing.assert_allclose(np.sqrt(data["density"]) * np.exp(1j * data["phase"]), u, atol=1e-12)
+    np.testing.assert_equal(mesh.cell_data["order"][0], state.orders[mesh.cell_data["element"][0]])
+    corners = points[mesh.cells[0].data]
+    volumes = np.linalg.det(corners[:, 1:] - corners[:, :1]) / math.factorial(state.dim)
+    assert volumes.min() > 0
+    assert volumes.sum() == pytest.approx(volume, rel=slack)
+
+
+def test_an_fft_of_the_grid_gives_the_kinetic_energy(state, tmp_path):
+    state.export(tmp_path / "u.npz", shape=(96, 80))
+    with np.load(tmp_path / "u.npz") as file:
+        u, x, y = file["u"], file["x"], file["y"]
+        assert (file["beta"], file["omega"]) == (state.beta, state.omega)
+    assert (x[0], x[-1], len(y)) == (-6, 6 - 1 / 8, 80)
+    assert u[50, 35] == pytest.approx(state([x[50], y[35]])[0], abs=1e-14)
+    kx, ky = (2 * np.pi * np.fft.fftfreq(len(axis), axis[1] - axis[0]) for axis in (x, y))
+    spectrum = np.abs(np.fft.fft2(u)) ** 2 * 12**2 / u.size**2
+    assert spectrum.sum() == pytest.approx(1, abs=1e-4)
+    kinetic = (spectrum * (kx[:, None] ** 2 + ky**2)).sum() / 2
+    assert kinetic == pytest.approx(state.energy_parts.kinetic, rel=1e-3)
+
+
+def test_the_grid_covers_a_curved_domain(tmp_path):
+    disc = gpe.load(DATA / "version-1-disc.gpe")
+    disc.export(tmp_path / "u.npz", shape=8)
+    with np.load(tmp_path / "u.npz") as file:
+        np.testing.assert_allclose([file["x"], file["y"]], [np.arange(-4, 4)] * 2, atol=1e-12)
+        assert file["u"][0, 0] == 0
+    disc.export(tmp_path / "u.npz", shape=2, bounds=[(0, 1), (1, 3)])
+    with np.load(tmp_path / "u.npz") as file:
+        assert (file["x"].tolist(), file["y"].tolist()) == ([0, 0.5], [1, 2])
+
+
+def test_csv(state, tmp_path):
+    state.export(tmp_path / "history.CSV")
+    with open(tmp_path / "history.CSV") as stream:
+        rows = [(int(row["ndof"]), float(row["energy"])) for row in csv.DictReader(stream)]
+    assert rows == [(level.ndof, level.energy) for level in state.history]
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "error", "words"),
+    [
+        ("u.h5", {}, ValueError, r"\.vtu, \.npz or \.csv"),
+        ("u.vtu", {"shape": 8}, TypeError, "shape is a setting of"),
+        ("u.vtu", {"divisions": 10**6}, ValueError, "divisions"),
+        ("u.npz", {"shape": (8, 8, 8)}, ValueError, "2 axes"),
+        ("u.npz", {"shape": 0}, ValueError, "shape"),
+        ("u.npz", {"shape": 10**6}, ValueError, "more than"),
+        ("u.npz", {"bounds": (0, 1)}, ValueError, "bounds"),
+        ("u.npz", {"bounds": [(0, 1), (1, 0)]}, ValueError, "reversed"),
+        ("missing/u.npz", {}, FileNotFoundError, "folder"),
+    ],
+)
+def test_bad_requests_write_nothing(state, tmp_path, name, settings, error, words):
+    with pytest.raises(error, match=words):
+        state.export(tmp_path / name, **settings)
+    assert not list(tmp_path.iterdir())
