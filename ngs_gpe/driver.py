@@ -10,6 +10,7 @@ from contextlib import closing
 import numpy as np
 
 from . import checks
+from .executors import as_executor
 from .fem.space import MAX_ORDER, HpSpace
 from .fem.triangulation import Triangulation
 from .geometry import fields
@@ -28,6 +29,8 @@ from .solver.search import Searcher
 from .solver.stage import CRITICAL_BETA, Stage, Task
 from .solver.start import starting_space
 from .state import State
+from .storage.checkpoint import Checkpoint
+from .storage.fingerprint import choices
 from .threads import shared_cores
 
 # Sizes at which a solve takes several gigabytes.
@@ -69,38 +72,22 @@ def ground_state(
         callback: Is called with the state of each level. It may raise `StopIteration` to stop.
         progress: Show a progress line: by default only in terminals and notebooks.
         checkpoint: A file that is saved after each level, and that the same call resumes from.
-        executor: Runs the starts of the search.
+        executor: Runs the starts of the search: any `Executor`, or a Dask client.
     """
-    if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
-    for name, value, kind in (("options", options, Options), ("search", search, Search)):
-        if not isinstance(value, kind | None):
-            raise TypeError(f"{name} must be a gpe.{kind.__name__}, not {type(value).__name__}")
+    task = checked_task(problem, tol, refine, max_dofs, max_seconds, options, search)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-    if executor is not None and not hasattr(executor, "submit"):
-        raise TypeError(f"executor must be an Executor, not {type(executor).__name__}")
+    executor = as_executor(executor)
     if progress not in (None, True, False):
         raise ValueError(f"progress must be True, False or None, not {progress!r}")
-    task = Task(
-        problem,
-        checks.positive("tol", tol),
-        checks.one_of("refine", refine, ("hp", "h", "p")),
-        _MAX_DOFS[problem.dim] if max_dofs is None else checks.whole("max_dofs", max_dofs, 1),
-        options or Options(),
-        Clock(None if max_seconds is None else checks.positive("max_seconds", max_seconds)),
-    )
     method, seed = checks.one_of("method", method, ("fast", "paper")), checks.whole("seed", seed, 0)
     run = _Run(task, method, seed, _as_guess(initial, problem), search or Search(), executor)
     observers = [] if callback is None else [callback]
     if checkpoint is not None:
-        from .storage import Checkpoint
-
-        file = Checkpoint(
-            checkpoint, problem, method=method, refine=refine, seed=seed, initial=initial
-        )
-        run.state = file.resume()
-        observers.insert(0, file.save)
+        settings = {"method": method} | choices(refine, seed, task.options, search or Search())
+        file = Checkpoint(checkpoint, problem, settings, initial)
+        run.resume(file)
+        observers.insert(0, lambda state: file.save(state, run.search_cut_short))
 
     with shared_cores(), closing(Progress(progress, task.tol)) as display:
         state = run.follow(observers, display)
@@ -114,6 +101,40 @@ def ground_state(
     if not state.converged:
         warnings.warn(_failure(state), ConvergenceWarning, stacklevel=2)
     return state
+
+
+def checked_task(
+    problem: Problem,
+    tol: float,
+    refine: str,
+    max_dofs: int | None,
+    max_seconds: float | None,
+    options: Options | None,
+    search: Search | None,
+) -> Task:
+    """The task for these arguments of `ground_state`, if they are sound. Its clock starts now."""
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
+    for name, value, kind in (("options", options, Options), ("search", search, Search)):
+        if not isinstance(value, kind | None):
+            raise TypeError(f"{name} must be a gpe.{kind.__name__}, not {type(value).__name__}")
+    return Task(
+        problem,
+        checks.positive("tol", tol),
+        checks.one_of("refine", refine, ("hp", "h", "p")),
+        _MAX_DOFS[problem.dim] if max_dofs is None else checks.whole("max_dofs", max_dofs, 1),
+        options or Options(),
+        Clock(None if max_seconds is None else checks.positive("max_seconds", max_seconds)),
+    )
+
+
+def solve_quietly(
+    task: Task, seed: int, initial: State | None, search: Search
+) -> tuple[State, bool]:
+    """The fast method with no display or warning; also whether the cloud lies against the wall."""
+    run = _Run(task, "fast", seed, _as_guess(initial, task.problem), search, None)
+    with shared_cores(), closing(Progress(False, task.tol)) as display:
+        return run.follow([], display), run.against_wall
 
 
 class _Run:
@@ -138,13 +159,25 @@ class _Run:
         self._rivals: list[Rival] = []
         self._delay = 0.0
         self.state: State | None = None
-        self.against_wall = False
+        self._resumed: State | None = None
+        self.against_wall = self.search_cut_short = False
+
+    def resume(self, file: Checkpoint) -> None:
+        """Go on from what `file` holds."""
+        stored, task = file.state or file.guess, self._task
+        if stored is not None and stored.converged and stored.tol <= task.tol:
+            self.state = stored
+        elif file.state is not None:
+            self.state = self._resumed = dataclasses.replace(
+                file.state, tol=task.tol, stop_reason=StopReason.RUNNING
+            )
+        elif file.guess is not None:
+            self._guess = _as_guess(file.guess, task.problem)
 
     def follow(self, observers: list[Callable[[State], object]], display: Progress) -> State:
         """Go through the levels, and hand each state to the `observers`."""
-        task, resumed = self._task, self.state
-        if resumed is not None and resumed.converged and resumed.tol <= task.tol:
-            return resumed
+        if self.state is not None and self.state.converged:
+            return self.state
         try:
             for stage in self._stages(display.say):
                 self.state = self._record(stage)
@@ -167,6 +200,10 @@ class _Run:
         if self.state is not None:
             self._delay = self.state.history[-1].seconds
             space, u, lowest = self.state.space, self.state.coefficients, self._guess is None
+            if paper:
+                return papers_method(task, space, u, resumed=True)
+            if self._guess is not None and not problem.omega and problem.beta >= 0:
+                lowest = users_guess(self._guess, space, task.refinement, 0)[2]
         else:
             space = starting_space(
                 cloud, self._order, task.max_dofs, paper or task.refinement == "h"
@@ -188,7 +225,9 @@ class _Run:
         )
         for found in self._searcher.run():
             self._rivals.append(Rival(self._task, space, found))
-        return iter(race(self._rivals, self._search.rivals, report))
+        winner = race(self._rivals, self._search.rivals, report)
+        self.search_cut_short = self._task.clock.expired
+        return iter(winner)
 
     def _salvage(self) -> State | None:
         """The best state of a search that was interrupted."""
@@ -208,7 +247,11 @@ class _Run:
 
     def _record(self, stage: Stage) -> State:
         task, before, space = self._task, self.state, stage.space
-        history = () if before is None else before.history
+        history, earlier = ((), ()) if before is None else (before.history, before.levels)
+        steps = stage.steps
+        if self._resumed is not None and space is self._resumed.space:
+            # A resumed solve goes over its last level again.
+            history, earlier, steps = history[:-1], (), steps + history[-1].steps
         level = Level(
             level=len(history),
             ndof=space.ndof,
@@ -216,7 +259,7 @@ class _Run:
             error_estimate=float(sum(stage.errors)),
             elements=len(space.orders),
             max_order=int(space.orders.max()),
-            steps=stage.steps,
+            steps=steps,
             seconds=self._delay + stage.seconds,
         )
         minima = sorted((rival.summary() for rival in self._rivals), key=lambda m: m.energy)
@@ -237,7 +280,7 @@ class _Run:
             history=(*history, level),
             refinement=stage.refinement,
             minima=tuple(minima) or (() if before is None else before.minima),
-            earlier=() if before is None else before.levels,
+            earlier=earlier,
         )
 
 

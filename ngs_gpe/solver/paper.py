@@ -1,6 +1,7 @@
 """Algorithms 1 and 2 of the paper, as printed."""
 
 import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ..fem.refinement import Descent, smooth
 from ..fem.space import MAX_ORDER, HpSpace, count_dofs
 from ..records import ErrorParts, Refinement, StopReason
+from .energy import Point
 from .estimate import better_geometry
 from .flow import GradientFlow
 from .marking import mark_maximum
@@ -15,17 +17,20 @@ from .stage import Stage, Task, collapses, evaluate
 from .trials import CompetitiveTrials, Decays
 
 
-def papers_method(task: Task, space: HpSpace, u: np.ndarray) -> Iterator[Stage]:
-    """Iterate over the levels from `u` on `space`."""
+def papers_method(
+    task: Task, space: HpSpace, u: np.ndarray, resumed: bool = False
+) -> Iterator[Stage]:
+    """Iterate over the levels from `u` on `space`.
+
+    If `resumed`, the flow on `space` has ended at `u` already. More of it would gain nothing,
+    which `dec` would take for convergence. So that level is only refined, and is yielded only
+    if it cannot be.
+    """
     options, degrees, target = task.options, None, 0.05 * task.goal(0)
     for level in itertools.count():
         point = evaluate(task, space, u, target, degrees)
-        flow, steps = GradientFlow(point.functional), 1
-        point, inc = flow.advance(point)
-        dec = inc
-        while inc > options.gamma * dec and not task.clock.expired:
-            point, inc = flow.advance(point)
-            dec, steps = dec + inc, steps + 1
+        done_before = resumed and not level
+        point, inc, dec, steps = (point, 0.0, math.inf, 0) if done_before else _flow(task, point)
 
         trials = CompetitiveTrials(point.functional, point)
         can_rise = (task.refinement != "h") & (space.orders < MAX_ORDER[space.dim])
@@ -61,9 +66,21 @@ def papers_method(task: Task, space: HpSpace, u: np.ndarray) -> Iterator[Stage]:
         if not going and space.triangulation.curved.any():
             errors = errors._replace(geometry=better_geometry(point, target)[1])
         marks = Refinement(decays.h.decay, decays.p.decay, split & going, 1 * (raised & going))
-        yield Stage.at(point, errors, steps, task.clock.elapsed, marks, stop)
+        if not (done_before and going):
+            yield Stage.at(point, errors, steps, task.clock.elapsed, marks, stop)
         if not going:
             return
         degrees, finer = potential.degrees[descent.parents], HpSpace(descent.triangulation, orders)
         space, u = finer, descent.transfer(space, point.u, finer)
         target = max(0.05 * allowed, 1e-4 * errors.discretisation)
+
+
+def _flow(task: Task, point: Point) -> tuple[Point, float, float, int]:
+    """Flow until a step gains little. Returns the end, its last and total gain, and the steps."""
+    flow, steps = GradientFlow(point.functional), 1
+    point, inc = flow.advance(point)
+    dec = inc
+    while inc > task.options.gamma * dec and not task.clock.expired:
+        point, inc = flow.advance(point)
+        dec, steps = dec + inc, steps + 1
+    return point, inc, dec, steps
