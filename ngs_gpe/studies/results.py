@@ -1,0 +1,159 @@
+"""What a sweep returns."""
+
+import html
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, overload
+
+import numpy as np
+
+from ..state import State
+from ..storage.atomic import PathLike, as_path
+from ..storage.exports import write_csv
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# name: (heading, format)
+_COLUMNS = {
+    "energy": ("energy", ".10f"),
+    "error_estimate": ("error", ".1e"),
+    "chemical_potential": ("μ", ".6f"),
+    "angular_momentum": ("L", "z.6f"),
+    "vortices": ("vortices", ".0f"),
+    "ndof": ("dofs", ",.0f"),
+}
+_SYMBOLS = {"omega": "ω", "beta": "β"}
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An error at one point of a sweep."""
+
+    value: float  # of the parameter
+    message: str
+    traceback: str = field(repr=False)
+
+
+class Sweep(Sequence[State | None]):
+    """The states of a sweep, in the order of its values. A point with no state holds None.
+
+    Attributes:
+        parameter: "omega" or "beta".
+        values: Its values, as they were given.
+        failures: The errors that occurred. A point may have a state all the same, if only one
+            of the ways to reach it failed.
+        interrupted: Whether Ctrl-C ended the sweep, so that lower states may have been missed.
+    """
+
+    def __init__(
+        self,
+        parameter: str,
+        values: Iterable[float],
+        states: Iterable[State | None],
+        failures: Iterable[Failure] = (),
+        interrupted: bool = False,
+    ) -> None:
+        self.parameter, self.values, self._states = parameter, tuple(values), tuple(states)
+        self.failures = tuple(sorted(failures, key=lambda failure: failure.value))
+        self.interrupted = interrupted
+
+    def __len__(self) -> int:
+        return len(self._states)
+
+    @overload
+    def __getitem__(self, index: int) -> State | None: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> "Sweep": ...
+
+    def __getitem__(self, index: int | slice) -> "State | Sweep | None":
+        if not isinstance(index, slice):
+            return self._states[index]
+        values = self.values[index]
+        failures = [failure for failure in self.failures if failure.value in values]
+        return Sweep(self.parameter, values, self._states[index], failures, self.interrupted)
+
+    def table(self) -> np.ndarray:
+        """A structured array with a row for each value, which `pandas.DataFrame` also takes.
+
+        The columns are the parameter, energy, error_estimate, chemical_potential,
+        angular_momentum, vortices, ndof and converged. A point with no state has NaN in them.
+        """
+        return self._table.copy()
+
+    def export(self, path: PathLike) -> None:
+        """Write the table to a `.csv` file, atomically."""
+        if as_path(path).suffix.lower() != ".csv":
+            raise ValueError(f"a sweep exports its table to .csv, not to {as_path(path).name}")
+        write_csv(path, [self.parameter, *_COLUMNS, "converged"], self._table.tolist())
+
+    def plot(self) -> "Figure":
+        """Energy, angular momentum and vortex count over the parameter.
+
+        A cross marks each state that did not converge.
+        """
+        from matplotlib import pyplot, ticker
+
+        table = np.sort(self._table, order=self.parameter)
+        values, unmet = table[self.parameter], ~table["converged"]
+        figure, axes = pyplot.subplots(3, sharex=True, figsize=(6, 6.5), layout="constrained")
+        for panel, name in zip(axes, ("energy", "angular_momentum", "vortices"), strict=True):
+            style = "steps-mid" if name == "vortices" else "default"
+            panel.plot(values, table[name], "o-", markersize=4, drawstyle=style)
+            panel.plot(values[unmet], table[name][unmet], "x", color="tab:red", markersize=9)
+            panel.set_ylabel(name.replace("_", " "))
+            panel.grid(alpha=0.3)
+        if not (np.abs(table["angular_momentum"]) > 1e-3).any():
+            axes[1].set_ylim(-0.05, 1.05)  # rather than magnify round-off
+        axes[2].yaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+        axes[2].set_xlabel(_SYMBOLS[self.parameter])
+        return figure
+
+    def __repr__(self) -> str:
+        rows = self._cells()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
+        return "\n".join([*lines, *self._notes()])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+            for tag, row in zip(["th"] + ["td"] * len(self), self._cells(), strict=True)
+        )
+        notes = "".join(f"<pre>{html.escape(note)}</pre>" for note in self._notes())
+        return f"<table>{rows}</table>{notes}"
+
+    @cached_property
+    def _table(self) -> np.ndarray:
+        rows = [
+            (value, *(_number(state, name) for name in _COLUMNS), bool(state and state.converged))
+            for value, state in zip(self.values, self._states, strict=True)
+        ]
+        numbers = [(name, float) for name in (self.parameter, *_COLUMNS)]
+        return np.array(rows, [*numbers, ("converged", bool)])
+
+    def _cells(self) -> list[list[str]]:
+        """The headings and the rows, as text."""
+        rows = [[_SYMBOLS[self.parameter], *(title for title, _ in _COLUMNS.values()), "status"]]
+        for row, state in zip(self._table, self._states, strict=True):
+            cells = [format(row[name], form) for name, (_, form) in _COLUMNS.items()]
+            if state is None:
+                cells = ["-"] * len(cells) + ["no state"]
+            else:
+                cells.append("converged" if state.converged else state.stop_reason.value)
+            rows.append([f"{row[self.parameter]:.10g}", *cells])
+        return rows
+
+    def _notes(self) -> list[str]:
+        symbol = _SYMBOLS[self.parameter]
+        notes = [f"failure at {symbol} = {f.value:.10g}: {f.message}" for f in self.failures]
+        return notes + ["interrupted: lower states may have been missed"] * self.interrupted
+
+
+def _number(state: State | None, name: str) -> float:
+    if state is None:
+        return math.nan
+    return len(state.vortices()) if name == "vortices" else getattr(state, name)
