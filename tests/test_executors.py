@@ -5,8 +5,10 @@ import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
+import ngsolve as ng
 import numpy as np
 import pytest
+from netgen.occ import unit_square
 from stored_states import run_python
 
 import ngs_gpe as gpe
@@ -70,6 +72,17 @@ def test_a_potential_that_cannot_be_sent(executor):
     with pytest.raises(TypeError, match="potential cannot be sent"):
         gpe.sweep(problem, beta=[1], executor=executor)
     assert gpe.sweep(problem, beta=[1])[0].converged
+
+
+def test_a_potential_that_pickling_scrambles_is_refused():
+    mesh = ng.Mesh(unit_square.GenerateMesh(maxh=0.4))
+    for _ in range(2):
+        mesh.SetRefinementFlags([number < 3 for number in range(mesh.ne)])
+        mesh.Refine()
+    potential = ng.GridFunction(ng.H1(mesh, order=4))
+    potential.Set(ng.sin(9 * ng.x * ng.y))
+    with ThreadPoolExecutor(1) as pool, pytest.raises(TypeError, match="changes its values"):
+        gpe.sweep(gpe.Problem(mesh, potential), beta=[1], executor=pool)
 
 
 def test_a_dead_executor_is_reported_and_keeps_finished_points(tmp_path):
