@@ -25,7 +25,18 @@ class Descent:
         return cls(grid, np.arange(len(grid)), corners)
 
     def split(self, marked: np.ndarray) -> "Descent":
-        """Go one refinement further, on the `marked` elements of `triangulation`."""
+        """Cut the `marked` elements of the earlier triangulation into at least 2ᵈ children.
+
+        Netgen can do that in one call, but then refines three to eight times as many others.
+        """
+        descent, dim = self, self.triangulation.dim
+        for _ in range(dim):
+            large = np.abs(np.linalg.det(descent.corners)) > 1.01 / 2**dim
+            descent = descent.bisect(marked[descent.parents] & large)
+        return descent
+
+    def bisect(self, marked: np.ndarray) -> "Descent":
+        """Bisect the `marked` elements of `triangulation` once."""
         if not marked.any():
             return self
         fine, parents, corners = self.triangulation.refined(marked)

@@ -94,6 +94,23 @@ class Subdivision:
                     children = self._split(generation, chosen)
                     self._fit(children, np.arange(len(children.rows)), count * 2**self._dim)
 
+    def poles(self) -> dict[int, np.ndarray]:
+        """The elements in which the function grows without bound, and where it does so."""
+        count = len(self._elements)
+        depths, typical = np.zeros(count, int), np.zeros(count)
+        peaks, places = np.zeros(count), np.zeros((count, self._dim + 1))
+        for generation in self._generations:
+            np.maximum.at(depths, generation.rows, generation.depth)
+            size = np.abs(generation.modes[:, 0])
+            ranked = np.argsort(size)
+            ranked = ranked[size[ranked] > peaks[generation.rows[ranked]]]
+            peaks[generation.rows[ranked]] = size[ranked]
+            places[generation.rows[ranked]] = generation.corners[ranked].mean(axis=1)
+            if generation.depth <= 5:
+                np.maximum.at(typical, generation.rows, size)
+        found = np.flatnonzero((depths >= 10) & (peaks > 8 * typical))
+        return {int(self._elements[row]): places[row] for row in found}
+
     def result(self) -> Fit:
         """Project the piecewise fit back to the elements. The object is spent afterwards."""
         dim, count = self._dim, len(self._elements)

@@ -24,6 +24,7 @@ class Triangulation:
         mesh: An NGSolve mesh, which this object takes over.
         curve_order: The order to which curved walls are resolved; 1 leaves the mesh as it is.
         lineage: The marks of each refinement that led here from the starting mesh.
+        bent: The curved elements and their maps, for a mesh that has them as its deformation.
 
     Attributes:
         points: (vertices, d) coordinates.
@@ -35,7 +36,11 @@ class Triangulation:
     """
 
     def __init__(
-        self, mesh: ng.Mesh, curve_order: int | None = None, lineage: tuple[np.ndarray, ...] = ()
+        self,
+        mesh: ng.Mesh,
+        curve_order: int | None = None,
+        lineage: tuple[np.ndarray, ...] = (),
+        bent: tuple[np.ndarray, Cells] | None = None,
     ) -> None:
         self.mesh, self.dim, self.lineage = mesh, mesh.dim, lineage
         self.simplices = simplices.from_ngsolve(mesh)
@@ -47,7 +52,9 @@ class Triangulation:
 
         self.curve_order = CURVE_ORDERS[self.dim][0] if curve_order is None else curve_order
         self.curved = np.zeros(len(self), bool)
-        if self.curve_order > 1:
+        if bent is not None:
+            self.curved[bent[0]], self._bent = True, bent[1]
+        elif self.curve_order > 1:
             self._curve()
 
     def __len__(self) -> int:
@@ -127,7 +134,7 @@ class Triangulation:
         return Triangulation(self._copy(), order, self.lineage)
 
     def refined(self, marked: np.ndarray) -> tuple["Triangulation", np.ndarray, np.ndarray]:
-        """Halve the edges of the `marked` elements, and bisect others to stay conforming.
+        """Bisect the `marked` elements, and others as needed to stay conforming.
 
         Returns the new triangulation, the parent of each of its elements, and their corners
         (elements, d + 1, d + 1) in the barycentric coordinates of the parent.
@@ -151,7 +158,7 @@ class Triangulation:
         mesh = self._copy()
         mesh.SetRefinementFlags(marked.tolist())
         with NETGEN_LOCK:
-            mesh.Refine()
+            mesh.Refine(onlyonce=True)
         parents = list(range(len(self)))
         for element in range(len(self), mesh.ne):
             parents.append(parents[mesh.GetParentElement(ng.ElementId(ng.VOL, element)).nr])
@@ -172,14 +179,18 @@ class Triangulation:
         return simplices.to_ngsolve(fine), parents, ends
 
     def _copy(self) -> ng.Mesh:
+        if self.mesh.deformation is not None:
+            raise ValueError(
+                "a curved mesh from a file has no geometry to follow, so it cannot be refined; "
+                "pass its state to ground_state as initial"
+            )
         with NETGEN_LOCK:
             return ng.Mesh(self.mesh.ngmesh.Copy())
 
     def _curve(self) -> None:
         """Find the curved elements and their maps. A polygon's `curve_order` becomes 1."""
-        if self.mesh.deformation is None:
-            with NETGEN_LOCK:
-                self.mesh.Curve(self.curve_order)
+        with NETGEN_LOCK:
+            self.mesh.Curve(self.curve_order)
         every = np.arange(len(self))
         offsets = self._mapped(every, polynomials.gauss(self.dim, 2).points)
         offsets -= self._straight.coordinates(2)

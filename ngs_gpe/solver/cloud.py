@@ -97,7 +97,7 @@ class Cloud:
 def survey(problem: Problem, omega: float | None = None) -> Cloud:
     """Find the cloud, zooming in on it until enough sample points lie inside."""
     cloud = Cloud(problem, Triangulation(problem.domain.mesh()), omega)
-    for _ in range(40):
+    for _ in range(40 * problem.dim):
         if np.count_nonzero(cloud.inside) >= 40 * problem.dim**2:
             break
         cloud = Cloud(problem, cloud.grid.refined(cloud.inside.any(axis=1))[0], omega)

@@ -146,14 +146,23 @@ class Energy:
         self.problem, self.space = problem, space
         self.beta, self.omega = problem.beta, problem.omega
         self.potential = potential or Potential(problem.potential, space)
-        self.rules = []
-        for block in space.blocks:
-            order = block.shapes.order
-            width = max(3 * order // 2 + 1, block.cells.width(order)) if rough else block.width
-            values = self.potential.values(block.elements, min(order, width // 2 + 1), width)
-            table, weights = block.shapes.values(width), block.cells.weights(width)
-            self.rules.append(Quadrature(block, width, table, weights, values))
+        self.rules = [
+            self._rule(block, 3 * block.shapes.order // 2 + 1 if rough else block.width)
+            for block in space.blocks
+        ]
         self._large = sum(rule.weights.size for rule in self.rules) > 150_000
+
+    @cached_property
+    def coarse_rules(self) -> list[Quadrature]:
+        """Rules with a third of the points or fewer, which are good enough for preconditioners."""
+        return [self._rule(block, block.shapes.order + 2) for block in self.space.blocks]
+
+    def _rule(self, block: Block, width: int) -> Quadrature:
+        order = block.shapes.order
+        width = max(width, block.cells.width(order))
+        values = self.potential.values(block.elements, min(order, (width - 1) // 2), width)
+        table, weights = block.shapes.values(width), block.cells.weights(width)
+        return Quadrature(block, width, table, weights, values)
 
     def __call__(self, u: np.ndarray) -> float:
         return self.at(u).energy

@@ -20,12 +20,13 @@ _MOST_H_TRIALS = {1: 64, 2: 16, 3: 8}
 
 
 class Estimate(NamedTuple):
-    """Each field has one entry for each element."""
+    """Each array has one entry for each element."""
 
     errors: np.ndarray
     rates: np.ndarray  # the factor by which each further order lowers the error
     p_decay: np.ndarray
     h_decay: np.ndarray  # NaN where the h trial was not needed
+    poles: dict[int, np.ndarray]  # see `Potential`
 
 
 def estimate(point: Point) -> Estimate:
@@ -38,7 +39,9 @@ def estimate(point: Point) -> Estimate:
     neighbours = space.triangulation.neighbours
     around = np.where(neighbours < 0, own[:, None], own[neighbours]).mean(axis=1)
     rates = np.exp((own + around) / 2)
-    errors = gain / (1 - np.exp(2 * np.maximum(own, around)))
+    # What the orders beyond p + 2 hold: a geometric series, or on rough elements a power law.
+    power_law = (space.orders / (space.orders + 2)) ** 2.5 * (np.exp(own) > ROUGH)
+    errors = gain / (1 - np.maximum(np.exp(2 * np.maximum(own, around)), power_law))
 
     doubtful = (np.exp(own) > ROUGH) & (gain > 0.05 * gain.sum())
     doubtful[np.argsort(-gain * doubtful)[_MOST_H_TRIALS[space.dim] :]] = False
@@ -49,7 +52,7 @@ def estimate(point: Point) -> Estimate:
         patch = gain + np.append(gain, 0)[neighbours].sum(axis=1)
         advantage = np.clip(np.nan_to_num(h_decay) / np.maximum(patch, 1e-300), 1, 10)
         errors, rates = errors * advantage, rates ** (1 / advantage)
-    return Estimate(_SAFETY * errors, rates, gain, h_decay)
+    return Estimate(_SAFETY * errors, rates, gain, h_decay, point.functional.potential.poles)
 
 
 def empty_wells(point: Point) -> tuple[np.ndarray, np.ndarray]:

@@ -13,6 +13,7 @@ from .estimate import Estimate, better_geometry, empty_wells, estimate
 from .minimise import Minimiser
 from .planning import Plan, plan
 from .potential import BUDGET
+from .saddles import SaddleKeeper, saddle_ahead
 from .stage import Stage, Task, collapses, evaluate
 
 # Shares of the tolerance.
@@ -24,7 +25,7 @@ class FastMethod:
     """Iterates over the levels from `u` on `space`.
 
     Args:
-        lowest: Look for a minimum, rather than keep whatever stationary state `u` leads to.
+        lowest: Look for the ground state, rather than keep the state that `u` leads to.
         stride: The most by which one level should lower the error.
         degrees: What is known of the potential on `space`; see `Potential`.
     """
@@ -39,19 +40,23 @@ class FastMethod:
         degrees: np.ndarray | None = None,
     ) -> None:
         self._task, self._start = task, (space, u, degrees)
-        self._lowest, self._stride = lowest, stride or 1e5
+        self._lowest, self._stride = lowest, stride or 1e7
         self._budget = BUDGET
         self._totals: list[float] = []
 
     def __iter__(self) -> Iterator[Stage]:
         task, (space, u, degrees) = self._task, self._start
-        expected, goal = None, task.goal(0)
+        expected, goal, holding = None, task.goal(0), False
         while True:
             point = evaluate(task, space, u, _QUADRATURE * goal, degrees, self._budget)
-            minimiser = Minimiser(point, task.clock)
+            if expected is None and not self._lowest and (near := saddle_ahead(point, task.clock)):
+                point, holding = near, True
+            minimiser = SaddleKeeper(point, task.clock) if holding else Minimiser(point, task.clock)
             minimiser.approach(0.003 * (expected or 1e-4 * point.unit))
+            # What is left of the residual would pass for roughness where the error is small.
+            minimiser.approach_quickly(1e-3 * goal, 6)
             seen, errors = self._assess(minimiser)
-            point = minimiser.point
+            point, holding = minimiser.point, minimiser.holding
             goal = self._reachable(point, errors)
 
             curve_order = space.triangulation.curve_order
@@ -65,7 +70,7 @@ class FastMethod:
                 step, descent, orders = self._affordable(space, seen, step)
                 stop = StopReason.MAX_DOFS if descent is None else stop
             going = stop is StopReason.RUNNING
-            marks = Refinement(seen.h_decay, seen.p_decay, step.split & going, step.raised * going)
+            marks = Refinement(seen.h_decay, seen.p_decay, step.cut & going, step.raised * going)
             yield Stage.at(point, errors, minimiser.steps, task.clock.elapsed, marks, stop)
             if not going or descent is None:
                 return
@@ -118,13 +123,10 @@ class FastMethod:
             step = plan(space, seen, aim, refinement)
         else:
             nothing = np.zeros(len(space.orders), int)
-            step = Plan(nothing > 0, nothing, {}, errors.discretisation + errors.round_off)
+            step = Plan(nothing > 0, nothing, [], errors.discretisation + errors.round_off)
         split, raised = step.split, step.raised
-        if self._lowest and not point.is_complex:
-            empty, roomy = empty_wells(point)
-            wanted = min(int(np.max(space.orders + raised)), 8 if space.dim < 3 else 5)
-            split = split | (roomy & (refinement != "p"))
-            raised = np.maximum(raised, (wanted - space.orders) * empty * (refinement != "h"))
+        roomy, lacking = self._unexplored(point, int(np.max(space.orders + raised)))
+        split, raised = split | roomy, np.maximum(raised, lacking)
         if errors.geometry > 10 * _GEOMETRY * goal and refinement != "p":
             split = split | space.triangulation.curved
         return step._replace(split=split, raised=raised)
@@ -132,12 +134,12 @@ class FastMethod:
     def _verdict(self, point: Point, errors: ErrorParts, step: Plan) -> StopReason:
         task, totals = self._task, self._totals
         goal, space = task.goal(point.energy), point.functional.space
-        idle = not (step.split.any() or step.raised.any())
+        idle = not (step.cut.any() or step.raised.any())
         if collapses(point):
             return StopReason.COLLAPSE
         if task.clock.expired:
             return StopReason.MAX_SECONDS
-        unexplored = self._lowest and not point.is_complex and self._unexplored(point)
+        unexplored = np.any(self._unexplored(point, int(space.orders.max())))
         settled = errors.discretisation < 0.9 * self._reachable(point, errors) and not unexplored
         if settled and sum(errors) <= goal:
             return StopReason.TOLERANCE
@@ -155,12 +157,14 @@ class FastMethod:
             return StopReason.STALLED
         return StopReason.RUNNING
 
-    def _unexplored(self, point: Point) -> bool:
-        """Whether an empty well is too coarsely resolved to tell that it stays empty."""
+    def _unexplored(self, point: Point, order: int) -> tuple[np.ndarray, np.ndarray]:
+        """What to split and what to raise, before one can tell that an empty well stays empty."""
+        space, refinement = point.functional.space, self._task.refinement
+        if point.is_complex or not self._lowest or point.functional.beta < 0:
+            return np.zeros(len(space.orders), bool), np.zeros(len(space.orders), int)
         empty, roomy = empty_wells(point)
-        orders, refinement = point.functional.space.orders, self._task.refinement
-        low = empty & (orders < min(orders.max(), 8 if point.functional.space.dim < 3 else 5))
-        return bool((roomy.any() and refinement != "p") or low.any())
+        lacking = np.maximum(min(order, 8 if space.dim < 3 else 5) - space.orders, 0)
+        return roomy & (refinement != "p"), lacking * empty * (refinement != "h")
 
     def _affordable(
         self, space: HpSpace, seen: Estimate, step: Plan

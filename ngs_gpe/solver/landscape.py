@@ -26,6 +26,12 @@ class Move(NamedTuple):
     add: np.ndarray = np.zeros(0, complex)
     remove: np.ndarray = np.zeros(0, complex)
     focus: np.ndarray | None = None  # (d,) gather the cloud around this point
+    turn: float = 0.0  # the angle to turn the function by, about the centre of the cloud
+
+    @property
+    def is_new(self) -> bool:
+        """Whether this is a new start, and not just more steps from `base`."""
+        return bool(self.base is None or len(self.add) or len(self.remove) or self.turn)
 
 
 class Candidate(NamedTuple):
@@ -63,11 +69,10 @@ class Landscape:
     def relax(self, move: Move, steps: int, clock: Clock) -> Candidate:
         """Make the move, and descend for at most `steps` steps."""
         point, remaining = self._energy.at(self._apply(move)), np.inf
-        fresh = move.base is None or len(move.add) or len(move.remove)
-        for stretch in (steps // 4, steps - steps // 4) if fresh else (steps,):
-            point, _, remaining = descend(
-                point, plain_metric(point), 1e-8 * point.unit, stretch, clock
-            )
+        # The density of a new start changes fast at first, and its metric with it.
+        for stretch in (8, steps - 8) if move.is_new else (steps,):
+            metric, target = plain_metric(point), 3e-8 * self.cloud.depth
+            point, _, remaining = descend(point, metric, target, stretch, clock)
         return Candidate(np.inf if collapses(point) else point.energy, point.u, remaining)
 
     def gaps(self, u: np.ndarray, vortices: np.ndarray, count: int) -> list[complex]:
@@ -86,10 +91,22 @@ class Landscape:
         return found
 
     def _apply(self, move: Move) -> np.ndarray:
-        if move.base is not None and not (len(move.add) or len(move.remove)):
+        if move.base is None:
+            base = self._profile
+        elif not move.is_new:
             return move.base
-        base = self._profile if move.base is None else self._projector.values(move.base)
+        elif move.turn:
+            base = [self._turned(move.base, move.turn, x) for x in self._positions]
+        else:
+            base = self._projector.values(move.base)
         return self._projector(map(self._factor(move), base, self._positions))
+
+    def _turned(self, u: np.ndarray, angle: float, x: np.ndarray) -> np.ndarray:
+        centre, omega = self.cloud.centre, self.cloud.omega
+        source = (x[0] - centre[0] + 1j * (x[1] - centre[1])) * np.exp(-1j * angle)
+        source = np.array([centre[0] + source.real, centre[1] + source.imag, *x[2:]])
+        values = self.space.evaluate(u, source.reshape(len(x), -1).T).reshape(x[0].shape)
+        return values * carried(omega, centre, x[0] - source[0], x[1] - source[1])
 
     def _factor(self, move: Move) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         cloud = self.cloud

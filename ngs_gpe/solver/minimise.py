@@ -21,6 +21,8 @@ class Minimiser:
         proven: No function of the space is lower by more than `remaining`.
     """
 
+    holding = False
+
     def __init__(self, point: Point, clock: Clock) -> None:
         self.point, self.steps, self.remaining, self.proven = point, 0, np.inf, False
         self._clock, self._metric, self._stiff = clock, plain_metric(point), False
@@ -30,9 +32,10 @@ class Minimiser:
         if not self._descend(target):
             self._take(newton(self.point, target, 25, self._clock, thorough=False))
 
-    def approach_quickly(self, target: float) -> None:
-        """`approach`, but give up where soft modes make the descent slow."""
-        self._descend(target)
+    def approach_quickly(self, target: float, steps: int) -> None:
+        """Descend towards `target`, in at most `steps` cheap steps."""
+        outcome = descend(self.point, self._metric, target, steps, self._clock)
+        self._take(outcome._replace(remaining=max(outcome.remaining, self._stiff * self.remaining)))
 
     def sharpen(self, error: float) -> None:
         """Remove the residual of the stiff modes, but stay put if this is a saddle."""
@@ -45,7 +48,7 @@ class Minimiser:
     def settle(self, target: float, lowest: bool) -> None:
         """Make sure of `target`, soft modes included.
 
-        With `lowest`, saddles are left too; without, a stationary state is kept as it is.
+        With `lowest`, look beyond the nearest minimum where there is a sure way to do so.
         """
         convex = self.point.functional.beta >= 0
         if lowest and convex and self.prove(target):
@@ -53,7 +56,7 @@ class Minimiser:
         self._take(newton(self.point, target, 150, self._clock))
         if lowest and convex and not self.point.is_complex:
             self._find_lowest_orbital(target)
-        elif lowest:
+        else:
             self.leave_saddles(target)
 
     def prove(self, target: float) -> bool:

@@ -41,8 +41,8 @@ def newton(point: Point, target: float, steps: int, clock: Clock, thorough: bool
             radius = min(2 * radius, _LONGEST_STEP) if arc.length > radius / 3 else radius
         else:
             trial = arc.point(angle)
-            far = _distance(trial, anchor) > 0.05
-            there = hessian_metric(trial, max(shift, metric.shift / 5)) if far else metric
+            far = _distance(trial, anchor) > 0.08
+            there = hessian_metric(trial, shift + 4 * point.unit * angle**2) if far else metric
             relaxed = descend(trial, there, 0.003 * gain, 40, clock)
             count += relaxed.steps
             ratio = (point.energy - relaxed.point.energy) / gain
@@ -56,7 +56,7 @@ def newton(point: Point, target: float, steps: int, clock: Clock, thorough: bool
                 radius = min(2 * radius, _LONGEST_STEP)
         if not thorough and (remaining := gain) <= target:
             break
-        if _distance(point, anchor) > 0.05 or (used > 25 and metric.shift > shift):
+        if _distance(point, anchor) > 0.08 or (used > 20 and metric.shift > 2 * shift):
             metric, anchor = hessian_metric(point, max(shift, metric.shift / 25)), point
     return Outcome(point, count, remaining)
 
@@ -71,7 +71,8 @@ def _newton_step(
     step, step_mass, applied = (np.zeros_like(point.u) for _ in range(3))
     residual, way = -point.residual, -gradient
     size = first = inner(residual, way)
-    for count in range(1, _CG_STEPS + 1):
+    count = 0
+    while (count := count + 1) < _CG_STEPS:
         bent, mass = point.hessian(way)
         bent -= np.vdot(point.u, bent) * point.mass
         curvature = inner(way, bent) + damping * inner(way, mass)

@@ -28,6 +28,7 @@ class Potential:
 
     Attributes:
         degrees: As above, with what was learned here; children of an element can inherit it.
+        poles: For the elements in which V is unbounded, the barycentric coordinates of the pole.
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class Potential:
             degrees = np.zeros(len(grid))
         self.degrees = np.full(len(grid), np.inf) if degrees is None else degrees.copy()
         self._direct = self.degrees <= 2 * space.orders
+        self.poles: dict[int, np.ndarray] = {}
         self._misfits = np.zeros(len(grid))
         self._fitted = np.maximum(2 * space.orders, _LEAST_DEGREE[dim])
         self._modes: dict[int, tuple[np.ndarray, np.ndarray]] = {}
@@ -62,6 +64,7 @@ class Potential:
             share = len(elements) / np.count_nonzero(~self._direct)
             share = (share + weights[elements].sum() / weights[~self._direct].sum()) / 2
             tree.improve(weights[elements], target * share, tree.points + budget * share)
+            self.poles |= tree.poles()
             modes, self._misfits[elements], found = tree.result()
             self.degrees[elements] = np.minimum(self.degrees[elements], found)
             self._modes[degree] = elements, modes

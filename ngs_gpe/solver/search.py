@@ -1,17 +1,21 @@
 """The search for the lowest minimum: many starts on a cheap space, of which few survive."""
 
 import math
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
-import cloudpickle
 import numpy as np
+from scipy.spatial.distance import pdist
 
+from .. import executors
+from ..fem.locate import locate
 from ..fem.space import HpSpace
 from ..options import Search
-from ..threads import each, shared_cores
+from ..records import EnergyParts
+from ..threads import each
 from .clock import Clock
 from .cloud import Cloud
 from .energy import Energy, Point
@@ -22,6 +26,10 @@ from .patterns import Patterns
 from .stage import Task, collapses
 from .vortices import find_vortices
 
+# What a worker makes the landscape from: the packed problem, the order and `max_dofs`.
+Recipe = tuple[bytes, int, int]
+_rebuilding = threading.Lock()
+
 
 @dataclass(frozen=True, eq=False)
 class Found:
@@ -30,8 +38,8 @@ class Found:
     energy: float
     u: np.ndarray
     vortices: int
-    angular_momentum: float
-    signature: np.ndarray  # the parts of the energy
+    parts: EnergyParts
+    layout: np.ndarray  # where the vortices are, in terms that no symmetry changes
     degrees: np.ndarray  # what is known of the potential; see `Potential`
 
 
@@ -69,11 +77,10 @@ class Searcher:
         potential = search_potential(cloud, self.space)
         self._energy = Energy(cloud.problem, self.space, potential)
         plain = Minimiser(self._energy.at(self.best.u), clock)
-        plain.approach_quickly(1e-9 * cloud.zero_point)
+        proven = plain.prove(1e-5 * cloud.zero_point) and cloud.problem.beta >= 0
         self.best = Candidate(plain.point.energy, plain.point.u, plain.remaining)
-        proven = cloud.problem.beta >= 0 and plain.prove(1e-5 * cloud.zero_point)
         if proven or collapses(plain.point) or clock.expired:
-            return [self._describe(plain.point, 0 if proven else None)]
+            return [self._describe(plain.point, proven)]
 
         self._landscape = Landscape(cloud, self.space, potential)
         pool = [self.best]
@@ -87,7 +94,7 @@ class Searcher:
         """Find about how many vortices there are, try patterns of that many, then improve."""
         patterns = Patterns(self._cloud, self._random)
         most = math.ceil(patterns.capacity)
-        steps = 25 + round(5 * math.sqrt(most))
+        steps = 20 + round(4 * math.sqrt(most))
         counts = np.unique(np.round(np.linspace(0, most, self._scaled(9) + 1)[1:]).clip(1))
         counts = np.union1d(counts, [1, 2][:most]).astype(int)
         first = self._relax([Move(add=patterns.shells(count)) for count in counts], steps)
@@ -125,7 +132,7 @@ class Searcher:
         return pool
 
     def _neighbours(self, candidate: Candidate) -> list[Move]:
-        """Moves that add a vortex, remove one, or do both."""
+        """Moves that add a vortex, remove one, do both, or turn them all."""
         found = find_vortices(self.space, candidate.u)
         vortices = np.array([complex(*vortex.position[:2]) for vortex in found], complex)
         count = self._scaled(1 + math.sqrt(len(vortices)) / 3)
@@ -140,6 +147,9 @@ class Searcher:
         if len(vortices) > 2:
             moves.append(Move(candidate.u, add=gaps[:1], remove=inwards[-1:]))
             moves.append(Move(candidate.u, add=gaps[-1:], remove=inwards[:1]))
+        if vortices.size and abs(inwards[0] - centre) > self._cloud.healing_length:
+            angles = np.pi / 2, *self._random.uniform(0.1, np.pi, self._scaled(2) - 1)
+            moves += [Move(candidate.u, turn=angle) for angle in angles]
         return moves
 
     def _gatherings(self) -> list[Move]:
@@ -150,12 +160,14 @@ class Searcher:
         return [Move(focus=places[place]) for place in (masses.argmax(), *chosen)]
 
     def _narrow(self, pool: list[Candidate], steps: int, keep: int = 6) -> list[Candidate]:
-        """Drop the worse half and let the others go further, until few are left."""
-        keep = self._scaled(keep)
+        """Drop the worse part and let the others go further, until few are left."""
+        keep, settled = self._scaled(keep), 1e-7 * self._cloud.depth
         while True:
             pool = self._distinct(pool)
-            pool, steps = pool[: max(keep, len(pool) // 2)], round(1.6 * steps)
-            pool = self._relax([Move(candidate.u) for candidate in pool], steps) or pool
+            pool, steps = pool[: max(keep, len(pool) // 3)], round(1.5 * steps)
+            moving = [Move(candidate.u) for candidate in pool if candidate.remaining > settled]
+            if further := self._relax(moving, steps):
+                pool = further + [candidate for candidate in pool if candidate.remaining <= settled]
             if len(pool) <= keep or self._task.clock.expired:
                 return self._distinct(pool)
 
@@ -179,11 +191,17 @@ class Searcher:
                 minima.append(found)
         return minima
 
-    def _describe(self, point: Point, vortices: int | None = None) -> Found:
-        if vortices is None:
-            vortices = len(find_vortices(self.space, point.u))
-        momentum, degrees = self.space.angular_momentum(point.u), self._energy.potential.degrees
-        return Found(point.energy, point.u, vortices, momentum, np.array(point.parts), degrees)
+    def _describe(self, point: Point, proven: bool = False) -> Found:
+        cloud, grid = self._cloud, self.space.triangulation
+        found = () if proven else find_vortices(self.space, point.u)
+        places, layout = np.array([vortex.position for vortex in found]), np.zeros(0)
+        if found:
+            elements, barycentric = locate(grid, places)
+            heights = cloud.trap_at(grid, elements, barycentric[:, None])[:, 0] / cloud.depth
+            distances = pdist(places[:, :2]) * math.sqrt(abs(cloud.omega))
+            layout = np.concatenate([np.sort(heights), np.sort(distances)])
+        degrees = self._energy.potential.degrees
+        return Found(point.energy, point.u, len(found), point.parts, layout, degrees)
 
     def _relax(self, moves: Iterable[Move], steps: int) -> list[Candidate]:
         moves, clock = list(moves), self._task.clock
@@ -192,7 +210,7 @@ class Searcher:
         if self._executor is None:
             results = each(lambda move: self._landscape.relax(move, steps, clock), moves)
         else:
-            recipe = cloudpickle.dumps((self._task.problem, self._order, self._task.max_dofs))
+            recipe = self._recipe
             jobs = [
                 self._executor.submit(_relax_elsewhere, recipe, m, steps, clock.left) for m in moves
             ]
@@ -201,12 +219,14 @@ class Searcher:
             finally:
                 for job in jobs:
                     job.cancel()
-        self._tried += sum(
-            move.base is None or len(move.add) + len(move.remove) > 0 for move in moves
-        )
+        self._tried += sum(move.is_new for move in moves)
         self.best = min([self.best, *results], key=lambda candidate: candidate.energy)
         self._report(f"searching: {self._tried} starts, lowest E = {self.best.energy:.6f}")
         return results
+
+    @cached_property
+    def _recipe(self) -> Recipe:
+        return executors.pack(self._task.problem), self._order, self._task.max_dofs
 
     def _distinct(self, pool: list[Candidate]) -> list[Candidate]:
         kept: list[Candidate] = []
@@ -228,17 +248,22 @@ class Searcher:
 
 def same_state(a: Found, b: Found) -> bool:
     """Whether two minima differ only by a symmetry, or by where they sit in the mesh."""
-    scale = abs(a.signature[0]) + abs(a.signature[2])
-    close = np.abs(a.signature - b.signature).max() < 2e-4 * scale
-    return a.vortices == b.vortices and bool(close)
+    if a.vortices != b.vortices or (np.abs(a.layout - b.layout) > 0.08).any():
+        return False
+    scale = a.parts.kinetic + abs(a.parts.interaction)
+    return bool(np.abs(np.subtract(a.parts, b.parts)).max() < 5e-3 * scale) and (
+        abs(a.energy - b.energy) < (1e-4 if a.vortices else 1e-6) * scale
+    )
 
 
-def _relax_elsewhere(recipe: bytes, move: Move, steps: int, seconds: float) -> Candidate:
+def _relax_elsewhere(recipe: Recipe, move: Move, steps: int, seconds: float) -> Candidate:
     clock = Clock(seconds)
-    with shared_cores(1):
-        return _landscape(recipe).relax(move, steps, clock)
+    with executors.one_core():
+        with _rebuilding:
+            landscape = _landscape(recipe)
+        return landscape.relax(move, steps, clock)
 
 
 @lru_cache(maxsize=1)
-def _landscape(recipe: bytes) -> Landscape:
-    return Landscape.rebuild(*cloudpickle.loads(recipe))
+def _landscape(recipe: Recipe) -> Landscape:
+    return Landscape.rebuild(executors.unpack(recipe[0]), *recipe[1:])

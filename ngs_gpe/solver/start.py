@@ -10,8 +10,8 @@ from ..fem.triangulation import Triangulation
 from ..geometry import domains
 from .cloud import Cloud
 
-# Cells across the cloud.
-_CELLS = {1: 8, 2: 7, 3: 4}
+# The most cells across a cloud with no vortices.
+_CELLS = {1: 8, 2: 8, 3: 6}
 # Wave number × cell size ÷ order, at which vortices move freely through the mesh.
 _RESOLUTION = 1.3
 _MOST_DOFS = 150_000
@@ -42,21 +42,15 @@ def _candidate(
     problem, dim = cloud.problem, cloud.problem.dim
     reach = _RESOLUTION * max(order, 3) * coarseness
     if isinstance(problem.domain, domains.Box):
-        radius = np.hypot.reduce(cloud.coordinates[:2, cloud.inside], axis=0).max()
-        across = reach / cloud.wave_numbers(radius) if cloud.omega else np.inf
-        sizes = np.ptp(np.clip(cloud.bounds, *np.array(problem.domain.ranges).T), axis=0)
-        sizes *= coarseness / _CELLS[dim]
-        sizes[:2] = np.minimum(sizes[:2], across)
         most = (limit * math.factorial(dim) / order**dim) ** (1 / dim) * 2
-        ends = zip(problem.domain.ranges, cloud.bounds.T, sizes, strict=True)
-        grid = Triangulation(domains.grid([_axis(*end, most) for end in ends]))
+        grid = _box_grid(cloud, np.array(problem.domain.ranges).T, reach, coarseness, most)
     else:
         grid = Triangulation(problem.domain.mesh())
 
-    largest = cloud.volume * coarseness**dim / (_CELLS[dim] / 2.5) ** dim / math.factorial(dim)
-    for _ in range(40):
+    largest = cloud.volume * coarseness**dim / 2.0**dim / math.factorial(dim)
+    for _ in range(40 * dim):
         seen = Cloud(problem, grid)
-        occupied = (seen.trap < max(seen.mu, cloud.mu + cloud.zero_point)).any(axis=1)
+        occupied = seen.inside.any(axis=1)
         excess = grid.volumes / largest
         if cloud.omega:
             cell = (grid.volumes * math.factorial(dim)) ** (1 / dim)
@@ -73,11 +67,34 @@ def _candidate(
     if not uniform and order > 2:
         # On an element four times smaller than needed, half the order does as well.
         orders = np.ceil(order * np.minimum(1, 2 * excess ** (0.5 / dim))).astype(int)
-        orders = smooth(grid, np.maximum(np.where(occupied, orders, 0), 2))
+        skirt = np.isin(grid.vertices, grid.vertices[occupied]).any(axis=1)
+        orders = smooth(grid, np.maximum(orders * skirt, max(2, order - 1 - dim)))
     return grid, orders
 
 
-def _axis(walls: tuple[float, float], core: np.ndarray, size: float, most: float) -> np.ndarray:
+def _box_grid(
+    cloud: Cloud, walls: np.ndarray, reach: float, coarseness: float, most: float
+) -> Triangulation:
+    """A tensor grid between `walls` (2, d), with at `most` so many cells an axis in the cloud."""
+    low, high = np.clip(cloud.bounds, *walls)
+    # A symmetric problem should get a symmetric mesh, whatever the sample points were.
+    centre, widths = (low + high) / 2, high - low
+    centre = np.where(
+        np.abs(centre - walls.mean(axis=0)) < 0.04 * widths, walls.mean(axis=0), centre
+    )
+    widths = np.array([widths[np.abs(widths / width - 1) < 0.08].mean() for width in widths])
+    # The edge of a cloud is about as wide as the zero-point motion, however large the cloud.
+    edge = 1.8 / math.sqrt(2 * cloud.zero_point)
+    sizes = coarseness * np.clip(edge, widths / _CELLS[len(widths)], widths / 4)
+    if cloud.omega:
+        radius = np.hypot.reduce(cloud.coordinates[:2, cloud.inside], axis=0).max()
+        sizes[:2] = np.minimum(sizes[:2], reach / cloud.wave_numbers(radius))
+    cores = centre[:, None] + np.outer(widths, [-0.5, 0.5])
+    axes = [_axis(*axis, most) for axis in zip(walls.T, cores, sizes, strict=True)]
+    return Triangulation(domains.grid(axes))
+
+
+def _axis(walls: np.ndarray, core: np.ndarray, size: float, most: float) -> np.ndarray:
     """Grid lines: an even number of equal cells over the `core`, then ever longer ones."""
     low, high = (
         wall if abs(wall - edge) < 0.6 * size else float(edge)
@@ -95,6 +112,6 @@ def _outward(distance: float, step: float) -> np.ndarray:
     """Offsets up to `distance`, whose gaps grow faster and faster from `step`."""
     if distance <= 0:
         return np.zeros(0)
-    offsets = step * np.cumsum(np.cumprod(np.minimum(1.3 * 1.6 ** np.arange(40), 8)))
-    offsets = offsets[offsets < distance / 1.6]
-    return np.append(offsets, distance)
+    offsets = step * np.cumsum(np.cumprod(np.minimum(1.3 * 1.35 ** np.arange(60), 8)))
+    offsets = offsets[: 1 + np.abs(np.log(offsets / distance)).argmin()]
+    return offsets * (distance / offsets[-1])

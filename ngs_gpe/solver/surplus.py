@@ -68,7 +68,9 @@ def _condense(point: Point, place: int, parts: np.ndarray, shift: float) -> _Con
 
     # The metric takes the stiffening where u is, which in a tail is the element's softest part.
     weights = rule.weights * (point.densities[place] + 1e-300)
-    weight = (weights * stiffening(point, place)).sum(axis=1) / (weights.sum(axis=1) + 1e-305)
+    weight = (weights * stiffening(point, rule, point.densities[place])).sum(axis=1) / (
+        weights.sum(axis=1) + 1e-305
+    )
     matrix = forms.motion_matrices(0) + (weight + shift)[:, None, None] * forms.mass.matrices()
     inverse = inverse_factor(matrix[:, cut:, cut:])
     coupling, solved = inverse @ matrix[:, cut:, :cut], inverse @ residual[:, cut:]

@@ -83,17 +83,40 @@ def _points(space: HpSpace, u: np.ndarray, lattice: Lattice, level: float) -> tu
     edges = cells[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2)
     _, patch = connected_components(_graph(edges[low[edges].all(axis=1)], len(low)), directed=False)
     enclosed = ~np.isin(patch[deepest], patch[lattice.on_wall])
-    cores, windings, patch = cores[enclosed], windings[enclosed], patch[deepest[enclosed]]
+    cores, windings, labels = cores[enclosed], windings[enclosed], patch[deepest[enclosed]]
     if not len(cores):
         return ()
     reach = np.linalg.norm(sides[enclosed], axis=2).max(axis=1)
     zeros = _polish(space, u, lattice.points[cores].mean(axis=1), reach)
-    found = [
-        Vortex(tuple((windings[own] @ zeros[own] / winding).tolist()), winding)
-        for own in (patch == label for label in np.unique(patch))
-        if (winding := round(windings[own].sum()))
-    ]
+    found = []
+    for label in np.unique(labels):
+        own = labels == label
+        if winding := round(windings[own].sum()):
+            centre = windings[own] @ zeros[own] / winding
+            if abs(winding) > 1:
+                radius = np.linalg.norm(lattice.points[patch == label] - centre, axis=1).max()
+                centre = _centre(space, u, centre, radius + reach[own].max(), winding)
+            found.append(Vortex(tuple(centre.tolist()), winding))
     return tuple(sorted(found, key=lambda vortex: np.hypot(*vortex.position)))
+
+
+def _centre(
+    space: HpSpace, u: np.ndarray, centre: np.ndarray, radius: float, winding: int
+) -> np.ndarray:
+    """The centre of a multiple vortex, from the phase on a circle around it.
+
+    Inside, u is so small that the error of the space scatters its zeros. Seen from a circle, a
+    vortex at z makes the phase grow fastest on the side of z, with a first moment of z / 2.
+    """
+    angles = np.linspace(0, 2 * np.pi, 32 * abs(winding) + 1)
+    circle = radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    for _ in range(3):
+        values = space.evaluate(u, centre + circle)
+        turns = np.angle(values[1:] * values[:-1].conj()) / (2 * np.pi)
+        if not values.all() or round(turns.sum()) != winding:
+            break
+        centre = centre + turns @ (circle[1:] + circle[:-1]) / winding
+    return centre
 
 
 def _lines(space: HpSpace, u: np.ndarray, lattice: Lattice, level: float) -> tuple[VortexLine, ...]:

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from cases import SPECTRAL, confirm
+
+import ngs_gpe as gpe
+
+NAMES = [pytest.param(name, marks=[pytest.mark.slow] * (name == "lattice")) for name in SPECTRAL]
+
+
+def errors(state, name):
+    return np.array([(level.ndof, level.energy - SPECTRAL[name]) for level in state.history]).T
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_converges_exponentially_and_beats_linear_elements(name):
+    problem = gpe.examples.get(name)
+    state = gpe.ground_state(problem, 2e-11, method="paper")
+    dofs, error = errors(state, name)
+    assert state.stop_reason is gpe.StopReason.ENERGY_DECAY
+    assert -2e-12 < error[-1] < 1e-8
+    assert (np.diff(error) < 1e-11).all()
+    confirm(state)
+
+    # A straight line on these axes is exponential convergence; a power law bends.
+    assert np.corrcoef(np.sqrt(dofs), np.log(error))[0, 1] < -0.98
+
+    with pytest.warns(gpe.ConvergenceWarning, match="max_dofs"):
+        linear = gpe.ground_state(problem, 1e-12, method="paper", refine="h", max_dofs=state.ndof)
+    linear_dofs, linear_error = errors(linear, name)
+    assert (linear.orders == 1).all()
+    assert (np.diff(linear_error) < 1e-8).all()
+    assert linear_error[-1] > 1e3 * np.exp(np.interp(linear_dofs[-1], dofs, np.log(error)))
+
+
+@pytest.mark.parametrize("name", ["harmonic", "rotating-0.75"])
+def test_no_step_raises_the_energy(name):
+    problem = gpe.examples.get(name)
+    space = gpe.HpSpace(problem.domain, 6)
+    energy = gpe.Energy(problem, space)
+    flow = gpe.GradientFlow(energy)
+    u = energy.project(lambda x, y: 1 + problem.omega * (x + 1j * y))
+    values = [energy(u)]
+    for _ in range(60):
+        u, _ = flow.step(u)
+        values.append(energy(u))
+    assert (np.diff(values) < 1e-13).all()
+    assert values[-1] < values[0] - 1
+
+
+@pytest.mark.parametrize(
+    ("problem", "exact", "tol", "within"),
+    [
+        (gpe.Problem(gpe.box((0, 1)), -100), np.pi**2 / 2 - 100, 1e-12, 1e-8),
+        (gpe.Problem(gpe.disc(1)), 2.891592981473, 1e-9, 1e-7),
+        (gpe.Problem(gpe.box((0, 1), (0, 1), (0, 1))), 1.5 * np.pi**2, 1e-4, 1e-2),
+    ],
+    ids=["1D", "disc", "3D"],
+)
+def test_other_domains(problem, exact, tol, within):
+    state = gpe.ground_state(problem, tol, method="paper")
+    assert state.converged
+    assert abs(state.energy - exact) < within
