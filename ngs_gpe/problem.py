@@ -7,7 +7,7 @@ from typing import Any
 import ngsolve as ng
 import numpy as np
 
-from . import checks
+from . import checks, summaries
 from .geometry import fields
 from .geometry.domains import Domain, as_domain
 from .geometry.fields import Field
@@ -53,6 +53,12 @@ class Problem:
     def replace(self, **changes: Any) -> "Problem":
         """A problem like this one, with the named arguments changed."""
         return dataclasses.replace(self, **changes)
+
+    def __repr__(self) -> str:
+        return summaries.problem_text(self)
+
+    def _repr_html_(self) -> str:
+        return summaries.problem_html(self)
 
 
 def _try_potential(potential: Field, mesh: ng.Mesh) -> None:
