@@ -3,7 +3,8 @@
 import os
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import ngsolve as ng
 import numpy as np
@@ -17,6 +18,9 @@ from .solver.energy import Energy
 from .solver.stability import Stability, stability
 from .solver.vortices import CUTOFF, Vortex, VortexLine, find_vortices
 from .threads import shared_cores
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -148,17 +152,71 @@ class State:
 
     # What follows is built on top of this class, so it is imported when it is used.
 
-    def draw(self, *args: Any, **kwargs: Any) -> Any:
-        """An interactive view; see `ngs_gpe.views.draw`."""
-        from .views import draw
+    def draw(
+        self,
+        kind: str = "density",
+        *,
+        filename: str | os.PathLike[str] | None = None,
+        title: str | None = None,
+        plane: str | tuple[str, float] | None = None,
+        isovalue: float = 0.1,
+    ) -> Path | None:
+        """Show an interactive view, which needs no internet. Returns the page, if one is written.
 
-        return draw(self, *args, **kwargs)
+        In a notebook the view appears in the cell's output. Elsewhere, with no `filename`, it
+        goes to a temporary page whose address is printed.
 
-    def plot(self, *args: Any, **kwargs: Any) -> Any:
-        """A matplotlib figure; see `ngs_gpe.views.plot`."""
-        from .views import plot
+        Args:
+            kind: "density", "phase", or "mesh" for the elements coloured by order.
+            filename: Write a self-contained .html page there, and show nothing.
+            title: Plain text to put above the view.
+            plane: Where a 3D state is cut open: "x", "y" or "z" (the default) through the centre
+                of mass, or a pair such as ("z", 0.5).
+            isovalue: The density on the isosurface of a 3D state, as a share of the peak.
+        """
+        from .views.interactive import Style, show
 
-        return plot(self, *args, **kwargs)
+        return show([self], Style(kind, title, plane, isovalue), filename)
+
+    def replay(
+        self,
+        kind: str = "density",
+        *,
+        filename: str | os.PathLike[str] | None = None,
+        title: str | None = None,
+        plane: str | tuple[str, float] | None = None,
+        isovalue: float = 0.1,
+    ) -> Path | None:
+        """Like `draw`, with a slider through the `levels`. A page holds at most 24 of them."""
+        from .views.interactive import Style, show
+
+        return show(self.levels, Style(kind, title, plane, isovalue), filename)
+
+    def plot(
+        self,
+        kind: str = "density",
+        *,
+        ax: "Axes | None" = None,
+        window: str | ArrayLike | None = None,
+        plane: str | tuple[str, float] | None = None,
+        vortices: bool = True,
+    ) -> "Axes":
+        """Plot with matplotlib, and return the axes.
+
+        Args:
+            kind: "density", "phase", "mesh" (the elements, coloured by order), "decays" (what
+                each trial would gain), "choices" (how each element is refined) or "convergence".
+                The last level refines nothing, so see `levels` for the choices.
+            ax: The axes to draw on; by default those of a new pyplot figure.
+            window: "cloud" (the default for density and phase), "domain" (for meshes), or a
+                (low, high) range for each axis of the figure.
+            plane: The slice of a 3D state: "x", "y" or "z" (the default) through the centre of
+                mass, or a pair such as ("z", 0.5).
+            vortices: Mark the vortices on the density and the phase.
+        """
+        from .views.figures import plot
+
+        return plot(self, kind, ax, window, plane, vortices)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the state to a file that `load` reads."""

@@ -1,0 +1,100 @@
+"""`State.draw`, `State.replay` and `LiveView`: in a notebook a widget, and elsewhere a page."""
+
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..progress import in_notebook
+from ..records import StopReason
+from ..state import State
+from ..storage.atomic import PathLike
+from .frames import Style
+from .pages import page_path, write_page
+
+if TYPE_CHECKING:
+    from .widgets import Panel
+
+# A page holds the data of all its levels, each with less detail the more there are.
+_MOST_FRAMES = 24
+
+
+def show(states: Sequence[State], style: Style, filename: PathLike | None) -> Path | None:
+    """Show the last of the `states`, with a slider if there are more. Returns the page, if any."""
+    if filename is None and in_notebook():
+        panel = _panel()
+        panel.show(style.frame(states[-1]))
+        if len(states) > 1:
+            panel.add_slider(len(states), lambda place: style.frame(states[place]))
+        panel.display()
+        return None
+    path = None if filename is None else page_path(filename)
+    places = np.linspace(0, len(states) - 1, min(len(states), _MOST_FRAMES)).round().astype(int)
+    frames = [style.frame(states[place], min(1, 4 / len(places))) for place in places]
+    path = path or _announced_page(style)
+    write_page(path, frames)
+    return path
+
+
+class LiveView:
+    """A view that follows a solve: `ground_state(problem, callback=LiveView("mesh"))`.
+
+    Calling it with a state shows that state. In a notebook it appears where it is made, and keeps
+    its camera. Elsewhere, or with a `filename`, it rewrites a page that reloads itself until the
+    solve ends. Levels that follow each other faster than they are drawn are left out, but never
+    the last. The arguments are those of `State.draw`.
+    """
+
+    def __init__(
+        self,
+        kind: str = "density",
+        *,
+        filename: str | os.PathLike[str] | None = None,
+        title: str | None = None,
+        plane: str | tuple[str, float] | None = None,
+        isovalue: float = 0.1,
+    ) -> None:
+        self._style = Style(kind, title, plane, isovalue)
+        self._path = None if filename is None else page_path(filename)
+        self._panel = _panel() if filename is None and in_notebook() else None
+        self._level, self._rest_until = -1, 0.0
+        if self._panel is not None:
+            self._panel.display()
+
+    def __call__(self, state: State) -> None:
+        """Show `state`."""
+        if not isinstance(state, State):
+            raise TypeError(f"a LiveView shows a State, not {type(state).__name__}")
+        start, running = time.monotonic(), state.stop_reason is StopReason.RUNNING
+        previous, self._level = self._level, state.history[-1].level
+        if running and self._level == previous + 1 and start < self._rest_until:
+            return
+        frame = self._style.frame(state, 0.4 if running else 1)
+        if self._panel is not None:
+            self._panel.show(frame)
+        else:
+            self._path = self._path or _announced_page(self._style)
+            write_page(self._path, [frame], reloading=running)
+        self._rest_until = 2 * time.monotonic() - start
+
+    def __repr__(self) -> str:
+        return f"<LiveView of the {self._style.kind}{f' in {self._path}' if self._path else ''}>"
+
+
+def _panel() -> "Panel":
+    from .widgets import Panel
+
+    return Panel()
+
+
+def _announced_page(style: Style) -> Path:
+    """A new temporary file, of which the user is told."""
+    descriptor, name = tempfile.mkstemp(".html", f"ngs_gpe-{style.kind}-")
+    os.close(descriptor)
+    print(f"Open the view in a browser: {Path(name).as_uri()}", file=sys.stderr)
+    return Path(name)

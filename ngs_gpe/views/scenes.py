@@ -1,0 +1,234 @@
+"""The data from which the webgui draws a state.
+
+`ngsolve.webgui` is not used to make it: that stops at order 2 in volumes, has no isosurfaces, and
+changes NumPy's error settings on import. The entry "overlay" is read by overlay.js.
+"""
+
+from functools import cache
+from importlib import resources
+from typing import Any, TypeAlias
+
+import ngsolve as ng
+import numpy as np
+from matplotlib.colors import to_rgb
+from matplotlib.ticker import MaxNLocator
+
+from ..fem.lattice import sample_lattice
+from ..solver.vortices import VortexLine
+from ..state import State
+from . import colours, patches
+from .framing import EMPTY, Plane, cloud_box, divisions, domain_box, find_cloud, find_plane, sample
+from .isosurface import isosurface
+
+Scene: TypeAlias = dict[str, Any]
+
+# At full detail, each of these takes a few megabytes.
+_TRIANGLES, _TETRAHEDRA, _ISOSURFACE_CELLS = 24_000, 40_000, 700_000
+_SHADES = 256
+_FROM_ABOVE = {0: [-68, 0, -122], 1: [-68, 0, -28], 2: [-58, 0, -28]}
+
+
+def build_scene(state: State, kind: str, plane: Any, isovalue: float, detail: float) -> Scene:
+    """The scene of a 2D or 3D state. `detail` scales its size in bytes."""
+    builder = _Builder(state, kind, plane, detail)
+    if kind == "mesh":
+        builder.mesh()
+    elif state.dim == 2:
+        builder.sheet()
+    else:
+        builder.volume(isovalue)
+    return builder.scene
+
+
+class _Builder:
+    """Fills `scene`. Coordinates count from the domain's centre, to suit single precision."""
+
+    def __init__(self, state: State, kind: str, plane: Any, detail: float) -> None:
+        self._state, self._kind, self._detail = state, kind, detail
+        self._grid, self._cloud = state.space.triangulation, find_cloud(state)
+        self._plane = find_plane(state, plane, self._cloud)
+        self._domain = domain_box(self._grid)
+        self._origin = self._domain.mean(axis=1)
+        self._height = 0.0
+        self._settings: dict[str, Any] = {
+            "Objects": {"Colorbar": False, "Wireframe": kind == "mesh", "Clipping Plane": True},
+            "Light": {"ambient": 1, "diffuse": 0, "shininess": 30, "specularity": 0},
+            "Misc": {"subdivision": 4, "line_thickness": 3},
+        }
+        self._overlay: dict[str, Any] = {}
+        self.scene: Scene = {
+            "ngsolve_version": ng.__version__,
+            "mesh_dim": 3,
+            "order2d": 3,
+            "order3d": 2,
+            "funcdim": 2 if kind == "phase" else 1,
+            "eval": 0,
+            "autoscale": True,
+            "edges": [],
+            "gui_settings": self._settings,
+            "overlay": self._overlay,
+            "on_init": _overlay_script(),
+        }
+
+    def sheet(self) -> None:
+        """A 2D function: the density as a landscape, or the phase as a flat map."""
+        state, every = self._state, np.arange(len(self._grid))
+        box = cloud_box(state, self._cloud)
+        size = np.ptp(box, axis=1).max() / 2
+        if self._kind == "density":
+            self._height = 0.45 * size / self._cloud.peak
+            self._settings["Light"] |= {"ambient": 0.5, "diffuse": 0.58}
+            ground = np.clip(self._grid.points, *box.T) - box.mean(axis=1)
+            reach = max(1.05 * size, 0.85 * np.linalg.norm(ground, axis=1).max())
+            self._look(box, reach, [-42, 0, -12], lift=-0.12 * size)
+        else:
+            self._look(box, 1.22 * size, [0, 0, 0])
+        cuts = divisions(state, len(every), self._detail * _TRIANGLES, 2 / 3)
+        self._surface(every, np.tile(np.eye(3), (len(every), 1, 1)), cuts)
+        self._colour_function(0.0)
+
+    def mesh(self) -> None:
+        """The elements, coloured by order; in 3D, those behind the plane."""
+        grid, plane = self._grid, self._plane
+        if plane is None:
+            elements = np.arange(len(grid))
+            faces = np.tile(np.eye(3), (len(grid), 1, 1))
+            self._look(self._domain, 0.6 * np.ptp(self._domain, axis=1).max(), [0, 0, 0])
+        else:
+            depths = (plane.offset - grid.centres[:, plane.axis]) * _into(plane)[plane.axis]
+            kept = depths <= max(0, depths.min())
+            exposed = (grid.neighbours < 0) | ~kept[grid.neighbours]
+            elements, opposite = np.nonzero(kept[:, None] & exposed)
+            faces = np.array([np.delete(np.eye(4), i, axis=0) for i in range(4)])[opposite]
+            radius = 0.53 * np.linalg.norm(np.ptp(self._domain, axis=1))
+            self._look(self._domain, radius, _FROM_ABOVE[plane.axis])
+            self._settings["Light"] |= {"ambient": 0.6, "diffuse": 0.45}
+        self._surface(elements, faces, 2 if grid.curved.any() else 1)
+        self._settings["Misc"]["subdivision"] = 4 if grid.curved.any() else 1
+        orders, shades = colours.order_colours(self._state.orders)
+        ticks = {float(order): str(order) for order in orders}
+        table = shades(np.arange(len(orders)))
+        self._colour("order p", orders[0] - 0.5, orders[-1] + 0.5, table, ticks)
+
+    def volume(self, isovalue: float) -> None:
+        """A 3D function: an isosurface, cut open by the clipping plane, and the vortex lines."""
+        state, plane, level = self._state, self._plane, isovalue * self._cloud.peak
+        assert plane is not None
+        elements = np.flatnonzero(self._cloud.peaks > 0.3 * level)
+        cuts = divisions(state, len(elements), self._detail * _TETRAHEDRA, 1.5)
+        points, values = sample(state, elements, patches.nodes(3, cuts))
+        table = self._columns(points, values, elements).reshape(-1, 10, 3 + self.scene["funcdim"])
+        filled = (np.abs(values.reshape(-1, 10)) ** 2).max(axis=1) > 0.7 * level
+        self.scene |= {"draw_vol": True, "points3d": patches.tetrahedra(table[filled])}
+        self._settings["Misc"]["subdivision"] = 2 if filled.sum() > 5000 else 3
+        self._colour_function(isovalue)
+
+        cuts = divisions(state, len(elements), self._detail * _ISOSURFACE_CELLS, 3)
+        surface = isosurface(sample_lattice(state.space, state.coefficients, cuts, elements), level)
+        box = self._cloud.box
+        if len(surface.points):
+            box = np.column_stack([surface.points.min(axis=0), surface.points.max(axis=0)])
+        radius = 0.66 * np.ptp(box, axis=1).max()
+        self._look(box, radius, _FROM_ABOVE[plane.axis])
+        lines = [line.points for line in state.vortices() if isinstance(line, VortexLine)]
+        self._overlay |= {
+            "isosurface": {
+                "points": patches.encode(surface.points - self._origin),
+                "normals": patches.encode(np.round(127 * surface.normals), "i1"),
+                "triangles": patches.encode(surface.triangles, "<u4"),
+            },
+            "lines": [patches.encode(line - self._origin) for line in lines],
+            "lineRadius": 0.011 * radius,
+            "lineColour": to_rgb(colours.VORTEX),
+            "note": f"surface at {100 * isovalue:g}% of the peak density",
+        }
+        normal = _into(plane)
+        gap = self._origin[plane.axis] + self.scene["mesh_center"][plane.axis] - plane.offset
+        self._settings["Clipping"] = dict(zip("xyz", normal, strict=True)) | {
+            "enable": True,
+            "dist": float(normal[plane.axis] * gap),
+        }
+
+    def _surface(self, elements: np.ndarray, corners: np.ndarray, cuts: int) -> None:
+        """Add the triangles with the barycentric `corners` (k, 3, d + 1), and their edges."""
+        kinds, kind_of = np.unique(corners, axis=0, return_inverse=True)
+        sides = [patches.nodes(1, cuts) @ np.delete(np.eye(3), i, axis=0) for i in range(3)]
+        faces, edges, wall = [], [], []
+        for place, face in enumerate(kinds):
+            members = elements[kind_of.ravel() == place]
+            faces.append(self._sampled(members, patches.nodes(2, cuts) @ face))
+            for opposite, side in enumerate(sides):
+                table = self._sampled(members, side @ face)
+                if self._state.dim == 2:
+                    neighbours = self._grid.neighbours[members, opposite]
+                    wall.append(table[neighbours < 0])
+                    table = table[neighbours < members]
+                edges.append(table)
+        self.scene |= {
+            "draw_surf": True,
+            "show_mesh": True,
+            "show_wireframe": True,
+            "Bezier_trig_points": patches.triangles(np.concatenate(faces)),
+            "Bezier_points": patches.lines(np.concatenate(edges)),
+            "edges": patches.lines(np.concatenate(wall))[:4] if wall else [],
+        }
+
+    def _sampled(self, elements: np.ndarray, barycentric: np.ndarray) -> np.ndarray:
+        return self._columns(*sample(self._state, elements, barycentric), elements)
+
+    def _columns(self, points: np.ndarray, values: np.ndarray, elements: np.ndarray) -> np.ndarray:
+        """(k, n, columns): the position, and what decides the colour."""
+        density = np.abs(values) ** 2
+        columns = [points - self._origin]
+        if self._state.dim == 2:
+            columns.append(self._height * density)
+        if self._kind == "phase":
+            values = values / np.sqrt(self._cloud.peak)
+            return np.dstack([*columns, values.real, values.imag])
+        if self._kind == "mesh":
+            return np.dstack(
+                [*columns, np.broadcast_to(self._state.orders[elements, None], values.shape)]
+            )
+        return np.dstack([*columns, density])
+
+    def _colour_function(self, hidden: float) -> None:
+        """Colour by density or phase, and leave out densities below `hidden` times the peak."""
+        shares, peak = (np.arange(_SHADES) + 0.5) / _SHADES, self._cloud.peak
+        if self._kind == "density":
+            table = colours.DENSITY(shares)
+            table[shares < hidden - 0.5 / _SHADES, 3] = 0
+            ticks = {
+                float(t): f"{t:.3g}" for t in MaxNLocator(5, steps=[1, 2, 5]).tick_values(0, peak)
+            }
+            self._colour("density |u|²", 0, peak, table, ticks)
+            return
+        # The angle is taken for each pixel. One more colour, below −π, stands for the void.
+        void = (*to_rgb(colours.NOTHING), 0 if hidden else 1)
+        self._colour("phase arg u", -np.pi, np.pi, colours.PHASE(shares), colours.PHASE_TICKS)
+        self.scene["colors"] = [void, *self.scene["colors"]]
+        self.scene["funcmin"] -= 2 * np.pi / _SHADES
+        self.scene["user_eval_function"] = (
+            f"dot(value.xy, value.xy) < {hidden or EMPTY:e} ? -9.0"
+            " : clamp(atan(value.y, value.x), -3.13, 3.13), 0.0, 0.0"
+        )
+
+    def _colour(
+        self, label: str, low: float, high: float, table: np.ndarray, ticks: dict[float, str]
+    ) -> None:
+        self.scene |= {"funcmin": low, "funcmax": high, "colors": np.round(table, 4).tolist()}
+        self._overlay |= {"label": label, "ticks": list(ticks.items())}
+
+    def _look(self, box: np.ndarray, radius: float, angles: list[int], lift: float = 0) -> None:
+        centre = [*(box.mean(axis=1) - self._origin).tolist(), float(lift)][:3]
+        self.scene |= {"mesh_center": centre, "mesh_radius": float(radius)}
+        self._settings["camera"] = {"euler_angles": angles}
+
+
+def _into(plane: Plane) -> list[int]:
+    """The normal that points away from the camera, into the half that stays."""
+    return [(1 if axis == 1 else -1) * (axis == plane.axis) for axis in range(3)]
+
+
+@cache
+def _overlay_script() -> str:
+    return resources.files(__package__).joinpath("overlay.js").read_text("utf-8")
