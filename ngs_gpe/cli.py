@@ -1,9 +1,10 @@
 """The command line: solve a named example."""
 
 import argparse
+import io
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from tqdm import tqdm
 
@@ -14,8 +15,15 @@ from .state import State
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. Returns 0 if the solve converged, and 1 if not; bad input exits with 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # The summary has Greek letters, which not every terminal or pipe can encode.
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = _parser()
     request = parser.parse_args(arguments)
+    try:
+        pictures = _pictures(request)
+    except (ValueError, OSError, ImportError) as error:
+        parser.error(str(error))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
@@ -35,7 +43,32 @@ def main(arguments: Sequence[str] | None = None) -> int:
     print(f"\n{state}")
     for warning in caught:
         print(f"warning: {warning.message}", file=sys.stderr)
-    return 0 if state.converged else 1
+    status = 0 if state.converged else 1
+    for name, write in pictures:
+        try:
+            write(state)
+        except OSError as error:
+            print(f"error: could not write {name}: {error}", file=sys.stderr)
+            status = 2
+        else:
+            print(f"wrote {name}")
+    return status
+
+
+def _pictures(request: argparse.Namespace) -> list[tuple[str, Callable[[State], object]]]:
+    """The files asked for, and what writes each. Their paths are checked now, before the solve."""
+    pictures: list[tuple[str, Callable[[State], object]]] = []
+    if request.plot is not None:
+        from .views.figures import figure_path, save_overview
+
+        figure = figure_path(request.plot)
+        pictures.append((request.plot, lambda state: save_overview(state, figure, request.name)))
+    if request.html is not None:
+        from .views.pages import page_path
+
+        page = page_path(request.html)
+        pictures.append((request.html, lambda state: state.draw(filename=page, title=request.name)))
+    return pictures
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -54,6 +87,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--max-dofs", type=int, metavar="N", help="stop before a space of more dofs")
     add("--max-seconds", type=float, metavar="S", help="stop after this long")
     add("--checkpoint", metavar="FILE", help="save each level here, and resume from it")
+    add("--plot", metavar="FILE", help="save density, phase, mesh and errors: .png, .pdf, .svg")
+    add("--html", metavar="FILE", help="save an interactive page of the density: .html")
     return parser
 
 
@@ -61,6 +96,6 @@ def _print_level(state: State) -> None:
     level = state.history[-1]
     heading = "level      dofs  order              energy  error estimate  seconds\n"
     tqdm.write(
-        f"{heading if level.level == 0 else ''}{level.level:5d} {level.ndof:9d} {level.max_order:6d} "
+        f"{'' if level.level else heading}{level.level:5d} {level.ndof:9d} {level.max_order:6d} "
         f"{level.energy:19.12f} {level.error_estimate:15.1e} {level.seconds:8.2f}"
     )
