@@ -1,15 +1,12 @@
 """Hand work to other threads, processes and machines."""
 
-from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
 from typing import Any
 
 import cloudpickle
 import ngsolve as ng
 import numpy as np
 
-from . import threads
 from .geometry import fields
 from .geometry.simplices import NETGEN_LOCK
 from .problem import Problem
@@ -48,20 +45,13 @@ def unpack(data: bytes) -> Problem:
         return cloudpickle.loads(data)
 
 
-@contextmanager
-def one_core() -> Iterator[None]:
-    """Hold a task to one thread, since the executor decides how many run at once."""
-    with threads.shared_cores(1):
-        # A worker that was forked during a solve inherits its pool, but not the pool's threads.
-        threads._team.pool = None
-        yield
-
-
 def _compare(problem: Problem, copy: ng.CoefficientFunction) -> None:
     """NGSolve silently scrambles a grid function on a refined mesh when it pickles it."""
     mesh, random = problem.domain.mesh(), np.random.default_rng(0)
     reference = random.dirichlet([4.0] * (mesh.dim + 1), (500, 1))[..., 1:]
-    points = fields.mesh_points(mesh, random.integers(mesh.ne, size=500), reference)
+    points = fields.mesh_points(
+        fields.any_mesh_point(mesh), random.integers(mesh.ne, size=500), reference
+    )
     potential: Any = problem.potential
     if not np.allclose(copy(points), potential(points), rtol=1e-10, equal_nan=True):
         raise ValueError("pickling changes its values; give it as a function of NumPy arrays")

@@ -8,7 +8,8 @@ from netgen import occ
 from ngsolve import x, y, z
 from scipy.interpolate import RectBivariateSpline, RegularGridInterpolator
 from scipy.linalg import eigh_tridiagonal
-from scipy.special import jn_zeros
+from scipy.optimize import brentq
+from scipy.special import j0, j1, jn_zeros, k0, k1
 
 import ngs_gpe as gpe
 from ngs_gpe import Problem, box
@@ -97,7 +98,7 @@ def test_step_on_a_region_boundary():
     confirm(solve(Problem(mesh, mesh.MaterialCF({"high": 50}, default=0)), STEP, 1e-9))
 
 
-@pytest.mark.parametrize("error", [1e-2, 1e-4])
+@pytest.mark.parametrize("error", [1e-2, 1e-4, 1e-6])
 def test_step_that_the_mesh_does_not_know(error):
     solve(Problem(box((0, 1), (0, 1)), ng.IfPos(x - 1 / 3, 50, 0)), STEP, error)
 
@@ -106,12 +107,27 @@ def test_step_in_1d():
     solve(Problem(box((0, 1)), lambda x: 50.0 * (x > 1 / 3)), STEP - np.pi**2 / 2, 1e-9)
 
 
+def test_step_in_3d():
+    solve(Problem(box(*[(0, 1)] * 3), ng.IfPos(x - 1 / 3, 50, 0)), STEP + np.pi**2 / 2, 1e-2)
+
+
+def test_round_well_in_a_square_mesh():
+    def mismatch(energy):
+        k, kappa = np.sqrt(2 * energy), np.sqrt(2 * (20 - energy))
+        return k * j1(k) / j0(k) - kappa * k1(kappa) / k0(kappa)
+
+    problem = Problem(square(4), lambda x, y: 20.0 * (np.hypot(x - 0.2, y + 0.1) > 1))
+    solve(problem, brentq(mismatch, 1, 2.8), 1e-5)
+
+
 @slow
 def test_an_unreachable_quadrature_is_reported():
+    # A sawtooth that no affordable quadrature resolves; only its mean affects the energy.
+    problem = Problem(box((0, 1), (0, 1)), lambda x, y: (1e5 * (x + np.pi * y)) % 1)
     with pytest.warns(gpe.ConvergenceWarning, match="too rough"):
-        state = gpe.ground_state(Problem(box((0, 1), (0, 1)), ng.IfPos(x - 1 / 3, 50, 0)), 1e-10)
+        state = gpe.ground_state(problem)
     assert state.stop_reason is gpe.StopReason.QUADRATURE
-    assert abs(state.energy - STEP) <= state.error_estimate < 1e-3
+    assert abs(state.energy - np.pi**2 - 0.5) <= state.error_estimate < 2
 
 
 @pytest.mark.parametrize(("height", "width"), [(500, 0.01), (-3000, 0.02), (2e4, 0.003)])

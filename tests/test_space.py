@@ -8,6 +8,7 @@ from cases import mixed_space
 import ngs_gpe as gpe
 from ngs_gpe.fem import polynomials
 from ngs_gpe.fem.cholesky import Cholesky
+from ngs_gpe.fem.locate import locate
 from ngs_gpe.fem.space import count_dofs
 
 BOXES = [gpe.box(*[(0.1, 1.2)] * dim) for dim in (1, 2, 3)]
@@ -55,6 +56,19 @@ def test_refinement_keeps_the_function_and_the_old_space(domain, seed):
     assert fine.mesh.ne >= count + split.sum() * (2**space.dim - 1)
     across = fine.triangulation.neighbours
     assert np.abs(fine.orders[across] - fine.orders[:, None])[across >= 0].max() <= 1
+
+
+@pytest.mark.parametrize("domain", DOMAINS[3:], ids=repr)
+def test_points_next_to_a_curved_wall_are_found(domain):
+    space, _ = mixed_space(domain, seed=5, rounds=1)
+    directions = np.random.default_rng(0).normal(size=(1500, space.dim))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    for radius in (1.3, 1.49, 1.4999):
+        elements, barycentric = locate(space.triangulation, radius * directions)
+        assert (elements >= 0).all()
+        mapped = space.triangulation.positions(elements, barycentric[:, None])[..., 0].T
+        assert np.abs(mapped - radius * directions).max() < 1e-11
+    assert (locate(space.triangulation, 1.5001 * directions)[0] < 0).all()
 
 
 def test_children_inherit_their_order():

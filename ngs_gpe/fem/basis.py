@@ -90,7 +90,7 @@ class Basis:
 
     def slopes(self, width: int) -> np.ndarray:
         """(d, n, points): their derivatives there."""
-        return self.gradient @ polynomials.tabulated(self.dim, self.order, width).T
+        return _slopes(self, width)
 
 
 @cache
@@ -109,6 +109,12 @@ def entity_vertices(dim: int) -> np.ndarray:
 def _values(shapes: Basis, width: int) -> np.ndarray:
     points = polynomials.gauss(shapes.dim, width).points
     return shapes.modes @ polynomials.orthonormal(shapes.order, points).T
+
+
+@lru_cache(maxsize=24)
+def _slopes(shapes: Basis, width: int) -> np.ndarray:
+    points = polynomials.gauss(shapes.dim, width).points
+    return shapes.gradient @ polynomials.orthonormal(shapes.order, points).T
 
 
 def _degrees(vertices: int, order: int) -> np.ndarray:

@@ -34,6 +34,10 @@ class Cells:
         """The number of space dimensions."""
         return self.modes.shape[1]
 
+    def straightened(self) -> "Cells":
+        """The straight cells closest to these."""
+        return Cells(self.modes[..., : self.dim + 1], 1)
+
     def part(self, corners: Corners) -> "Cells":
         """The same sub-simplex of each cell."""
         return Cells(self.modes @ polynomials.restriction(self.order, corners), self.order)
@@ -63,7 +67,7 @@ class Cells:
 
     def width(self, order: int) -> int:
         """The Gauss rule for products of two polynomials of `order` with the cell's geometry."""
-        return order + 1 if self.order == 1 else order + 2 + self.order // 2
+        return order + 1 if self.order == 1 else order + 2 + self.order // self.dim
 
     def _jacobians(self, width: int) -> np.ndarray:
         """(d, d, k, n): ∂xᵢ/∂λₐ at [i, a]."""

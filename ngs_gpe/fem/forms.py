@@ -53,18 +53,31 @@ class Combined:
 
 
 @dataclass(frozen=True)
-class Stored:
-    """Element matrices that were integrated one by one."""
+class Integrated:
+    """Element matrices Σₐᵦ ∫ leftₐ(i) factorsₐᵦ rightᵦ(j), on a quadrature rule of q points."""
 
-    entries: np.ndarray  # (k, n, n)
+    left: np.ndarray  # (a, n, q)
+    factors: np.ndarray  # (a, b, k, q), weights included
+    right: np.ndarray  # (b, n, q)
 
     def matrices(self) -> np.ndarray:
         """(k, n, n)"""
-        return self.entries
+        return self._entries
 
     def after(self, rows: np.ndarray) -> np.ndarray:
         """Each element's split row vector (parts, k, n) times its matrix."""
-        return (rows.swapaxes(0, 1) @ self.entries).swapaxes(0, 1)
+        values = np.einsum("apkq,abkq->bpkq", [product(rows, t) for t in self.left], self.factors)
+        return sum(product(v, table.T) for v, table in zip(values, self.right, strict=True))
+
+    @cached_property
+    def _entries(self) -> np.ndarray:
+        count, n = self.factors.shape[2], self.left.shape[1]
+        entries = np.zeros((count, n, n))
+        for batch in batches(count, CACHE_SIZE / self.left[0].size):
+            for place, table in enumerate(self.right):
+                scaled = np.einsum("akq,anq->knq", self.factors[:, place, batch], self.left)
+                entries[batch] += product(scaled, table.T)
+        return entries
 
 
 class Forms:
@@ -74,32 +87,27 @@ class Forms:
         self._cells, self._shapes, self._width = cells, shapes, cells.width(shapes.order)
 
     @cached_property
-    def mass(self) -> Combined | Stored:
+    def mass(self) -> Combined | Integrated:
         """∫ φᵢ φⱼ"""
         cells, shapes = self._cells, self._shapes
         if cells.order == 1:
             return Combined(cells.volumes[:, None], shapes.mass[None])
-        return Stored(weighted_mass(shapes.values(self._width), cells.weights(self._width)))
+        values = shapes.values(self._width)[None]
+        return Integrated(values, cells.weights(self._width)[None, None], values)
 
     @cached_property
-    def stiffness(self) -> Combined | Stored:
+    def stiffness(self) -> Combined | Integrated:
         """∫ ∇φᵢ · ∇φⱼ"""
         cells, shapes = self._cells, self._shapes
+        width = 1 if cells.order == 1 else self._width
+        inverse = cells.inverse_jacobians(width)
+        metric = np.einsum("aikq,bikq->abkq", inverse, inverse * cells.weights(width))
         if cells.order == 1:
-            inverse = cells.inverse_jacobians(1)[..., 0]
-            metric = np.einsum("aik,bik,k->kab", inverse, inverse, cells.volumes)
-            return Combined(metric[:, *np.triu_indices(cells.dim)], shapes.stiffness)
-        slopes = shapes.slopes(self._width)
-        inverse = cells.inverse_jacobians(self._width) * np.sqrt(cells.weights(self._width))
-        entries = np.zeros((len(cells), shapes.size, shapes.size))
-        for batch in batches(len(cells), CACHE_SIZE / slopes[0].size):
-            for axis in range(cells.dim):
-                along = np.einsum("akq,anq->knq", inverse[:, axis, batch], slopes)
-                entries[batch] += along @ along.swapaxes(1, 2)
-        return Stored(entries)
+            return Combined(metric[*np.triu_indices(cells.dim), :, 0].T.copy(), shapes.stiffness)
+        return Integrated(shapes.slopes(width), metric, shapes.slopes(width))
 
     @cached_property
-    def rotation(self) -> Combined | Stored:
+    def rotation(self) -> Combined | Integrated:
         """R, the antisymmetric part of ∫ φᵢ (y∂ₓ − x∂ᵧ) φⱼ. The angular momentum is iR.
 
         The symmetric part cancels between elements.
@@ -110,19 +118,20 @@ class Forms:
             x, y = (cells.modes @ basis(cells.dim, 1).from_modes).transpose(1, 2, 0)[:2, :, None]
             drift = y * inverse[:, 0] - x * inverse[:, 1]
             return Combined(drift.reshape(-1, len(cells)).T.copy(), shapes.transport)
-        slopes, values = shapes.slopes(self._width), shapes.values(self._width)
         inverse = cells.inverse_jacobians(self._width) * cells.weights(self._width)
         x, y = cells.coordinates(self._width)[:2]
-        drift = y * inverse[:, 0] - x * inverse[:, 1]
-        entries = np.empty((len(cells), shapes.size, shapes.size))
-        for batch in batches(len(cells), CACHE_SIZE / values.size):
-            products = np.einsum("akq,anq->knq", drift[:, batch], slopes) @ values.T
-            entries[batch] = (products.swapaxes(1, 2) - products) / 2
-        return Stored(entries)
+        factors = np.zeros((cells.dim + 1, cells.dim + 1, *x.shape))
+        factors[0, 1:] = (y * inverse[:, 0] - x * inverse[:, 1]) / 2
+        factors[1:, 0] = -factors[0, 1:]
+        tables = np.concatenate([shapes.values(self._width)[None], shapes.slopes(self._width)])
+        return Integrated(tables, factors, tables)
 
     def motion(self, omega: float, parts: np.ndarray) -> np.ndarray:
         """Apply −½Δ − ωL to split coefficients (parts, k, n)."""
-        result = 0.5 * self.stiffness.after(parts)
+        # Without its constant part, u leaves no round-off of size u² / h² on a tiny element.
+        varying = parts.copy()
+        varying[..., : self._cells.dim + 1] -= parts[..., :1]
+        result = 0.5 * self.stiffness.after(varying)
         if omega:
             real, imaginary = self.rotation.after(parts)
             result[0] -= omega * imaginary

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..threads import batches
 from . import polynomials
 from .basis import basis
 from .triangulation import Triangulation
@@ -26,10 +27,22 @@ def locate(triangulation: Triangulation, points: np.ndarray) -> tuple[np.ndarray
     inverse = np.linalg.inv(corners[:, :dim] - corners[:, dim:])
     local = np.einsum("ni,nia->na", points[candidates] - corners[elements, dim], inverse[elements])
     local = np.column_stack([local, 1 - local.sum(axis=1)])
-    bent = np.flatnonzero(triangulation.curved[elements] & (local.min(axis=1) > -0.75))
-    for start in range(0, len(bent), 4096):
-        some = bent[start : start + 4096]
-        local[some] = _unbend(triangulation, elements[some], points[candidates[some]], local[some])
+    depth, bent = local.min(axis=1), triangulation.curved[elements]
+    if bent.any():
+        placed = np.zeros(len(points), bool)
+        placed[candidates[~bent & (depth >= -_SLACK)]] = True
+        possible = bent & (depth > -_bulges(triangulation, inverse)[elements])
+        guesses, local[bent] = local.copy(), -1
+        # The deepest candidate is nearly always the right one, so it goes first.
+        while (open_ := np.flatnonzero(possible & ~placed[candidates])).size:
+            open_ = open_[np.lexsort((-depth[open_], candidates[open_]))]
+            open_ = open_[np.diff(candidates[open_], prepend=-1) > 0]
+            for batch in batches(len(open_), 2048):
+                some = open_[batch]
+                local[some] = _unbend(
+                    triangulation, elements[some], points[candidates[some]], guesses[some]
+                )
+            possible[open_], placed[candidates[open_]] = False, local[open_].min(axis=1) >= -_SLACK
 
     depth = local.min(axis=1)
     inside = np.flatnonzero(depth >= -_SLACK)
@@ -51,28 +64,40 @@ def _pairs(triangulation: Triangulation, points: np.ndarray) -> tuple[np.ndarray
     return elements, np.fromiter(itertools.chain.from_iterable(lists), int, len(elements))
 
 
+def _bulges(triangulation: Triangulation, inverse: np.ndarray) -> np.ndarray:
+    """(elements,): how far, in barycentric terms, each reaches out of its straight simplex."""
+    dim, bent = triangulation.dim, np.flatnonzero(triangulation.curved)
+    last = triangulation.points[triangulation.vertices[bent, dim]]
+    offsets = triangulation.cells(bent).coordinates(8).transpose(1, 2, 0) - last[:, None]
+    moved = offsets @ inverse[bent] - polynomials.gauss(dim, 8).points[:, :dim]
+    bulges = np.zeros(len(triangulation))
+    bulges[bent] = np.maximum(-moved.min(axis=(1, 2)), moved.sum(axis=2).max(axis=1))
+    return 1.5 * bulges + 1e-3
+
+
 def _unbend(
     triangulation: Triangulation, elements: np.ndarray, points: np.ndarray, local: np.ndarray
 ) -> np.ndarray:
     """Invert the maps of curved elements by Newton's method; -1 where that fails."""
-    cells, dim = triangulation.cells(elements), triangulation.dim
+    distinct, which = np.unique(elements, return_inverse=True)
+    cells, dim = triangulation.cells(distinct), triangulation.dim
     shapes = basis(dim, cells.order)
-    derivative = shapes.from_modes @ shapes.gradient
-    _, first, which = np.unique(elements, return_index=True, return_inverse=True)
-    slopes = np.einsum("kin,anm->kiam", cells.modes[first], derivative, optimize=True)
+    slopes = cells.modes[:, None] @ (shapes.from_modes @ shapes.gradient)
+    maps = np.concatenate([cells.modes[:, None], slopes], axis=1)  # (k, 1 + d, d, size)
     active, result = np.arange(len(local)), np.full_like(local, -1.0)
-    local = np.clip(local, 0, None)
-    local /= local.sum(axis=1, keepdims=True)
-    for _ in range(12):
-        values = polynomials.orthonormal(cells.order, local)
-        miss = points[active] - np.einsum("kin,kn->ki", cells.modes[active], values)
-        jacobian = np.einsum("kian,kn->kia", slopes[which[active]], values)
-        step = np.linalg.solve(jacobian, miss[..., None])[..., 0]
+    for turn in range(16):
+        # A polynomial of high order runs wild outside its simplex, and low orders are cheap.
+        local = np.maximum(local, -0.02)
+        local /= local.sum(axis=1, keepdims=True)
+        values = polynomials.orthonormal(min(cells.order, 3) if turn < 2 else cells.order, local)
+        mapped = np.einsum("kain,kn->kia", maps[which[active], ..., : values.shape[1]], values)
+        step = np.linalg.solve(mapped[..., 1:], points[active, :, None] - mapped[..., :1])[..., 0]
         local = local + np.column_stack([step, -step.sum(axis=1)])
-        done = np.abs(step).max(axis=1) < 1e-9
-        result[active[done]] = local[done]
-        going = ~done & (local.min(axis=1) > -0.3)
-        active, local = active[going], local[going]
+        if turn >= 2:
+            done = np.abs(step).max(axis=1) < 1e-8
+            result[active[done]] = local[done]
+            going = ~done & ((local.min(axis=1) > -0.02) | (turn < 4))
+            active, local = active[going], local[going]
         if not active.size:
             break
     return result

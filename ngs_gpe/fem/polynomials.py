@@ -48,6 +48,11 @@ def multi_indices(dim: int, degree: int) -> np.ndarray:
     return every[every.sum(axis=1) <= degree]
 
 
+def degrees(dim: int, degree: int) -> np.ndarray:
+    """The degree of each orthonormal polynomial up to `degree`."""
+    return np.sort(multi_indices(dim, degree).sum(axis=1))
+
+
 def orthonormal(degree: int, points: np.ndarray) -> np.ndarray:
     """The Dubiner polynomials up to `degree` at `points`, (n, size)."""
     dim = points.shape[1] - 1

@@ -5,6 +5,7 @@ inside an element is fitted on ever smaller cells, and that fit is projected bac
 The energy kernel then keeps its fixed quadrature rule.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -14,12 +15,14 @@ import numpy as np
 
 from ..threads import CACHE_SIZE, batches
 from . import polynomials
+from .jumps import across_jumps
 
 _MAX_DEPTH = 42
-# Along a jump, many cells of low degree beat few of high degree.
+# Along a kink, many cells of low degree beat few of high degree.
 _LOW_DEGREE = 4
 _MANY_POINTS = 1_500_000
 _ROUND_OFF = 2e-13
+_MOST_JUMPS = {1: 20_000, 2: 20_000, 3: 8_000}
 
 Sampler = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -32,6 +35,14 @@ class Fit(NamedTuple):
     degree: np.ndarray  # (k,) the degree of the function, where it is a polynomial; else inf
 
 
+class Peak(NamedTuple):
+    """A narrow feature in an element."""
+
+    barycentric: np.ndarray  # (d + 1,)
+    value: float
+    depth: float  # after so many halvings a cell is about as small as the peak; inf at a pole
+
+
 @dataclass(eq=False)
 class _Generation:
     """Cells that were fitted together."""
@@ -41,8 +52,7 @@ class _Generation:
     modes: np.ndarray  # (m, size)
     misfit: np.ndarray  # (m,) as in `Fit`; 0 once the cell is split
     depth: int
-    parent: "_Generation | None"
-    origins: np.ndarray  # (m / 2ᵈ,) the cells of `parent` that these are the children of
+    origins: list[tuple["_Generation", np.ndarray]]  # the cells that these are the children of
 
 
 class Subdivision:
@@ -59,14 +69,14 @@ class Subdivision:
     def probe(self, depths: np.ndarray) -> None:
         """Fit each element on all its cells at the given depth."""
         count, corners = len(self._elements), np.eye(self._dim + 1)
-        roots = self._blank(np.arange(count), np.tile(corners, (count, 1, 1)), 0, None, depths[:0])
+        roots = self._blank(np.arange(count), np.tile(corners, (count, 1, 1)), 0, [])
         generation, total = roots, int((2.0 ** (self._dim * depths)).sum())
         while True:
             deeper = depths[generation.rows] > generation.depth
             self._fit(generation, np.flatnonzero(~deeper), total)
             if not deeper.any():
                 break
-            generation = self._split(generation, np.flatnonzero(deeper))
+            generation = self._split([(generation, np.flatnonzero(deeper))])
         # The faint skirt of a peak between the points: look closer, however small it is.
         for generation in list(self._generations):
             faint = generation.misfit < 1e-3 * np.abs(generation.modes).max(axis=1)
@@ -74,7 +84,7 @@ class Subdivision:
             spiky = generation.misfit > 0.1 * np.linalg.norm(generation.modes[:, low:], axis=1)
             suspects = np.flatnonzero(faint & spiky & (generation.misfit > 0))
             for _ in range(2 if 0 < len(suspects) <= 64 else 0):
-                generation = self._split(generation, suspects)
+                generation = self._split([(generation, suspects)])
                 self._fit(generation, np.arange(len(generation.rows)), 0)
                 suspects = np.argsort(-generation.misfit, kind="stable")[: len(suspects)]
 
@@ -87,29 +97,36 @@ class Subdivision:
             room = int((budget - self.points) / (2**self._dim * self._cost(_LOW_DEGREE)))
             if ranked.sum() <= target or room < 1:
                 return
-            share = min(0.9 * ranked.sum(), 2 * (ranked.sum() - target))
+            share = ranked.sum() - max(0.3 * target, 0.01 * ranked.sum())
             count = min(int(np.searchsorted(np.cumsum(ranked), share)) + 1, room)
+            by_depth = defaultdict(list)
             for generation, error in zip(open_, errors, strict=True):
                 if (chosen := np.flatnonzero(error >= ranked[count - 1])).size:
-                    children = self._split(generation, chosen)
-                    self._fit(children, np.arange(len(children.rows)), count * 2**self._dim)
+                    by_depth[generation.depth].append((generation, chosen))
+            for origins in by_depth.values():
+                children = self._split(origins)
+                self._fit(children, np.arange(len(children.rows)), count * 2**self._dim)
 
-    def poles(self) -> dict[int, np.ndarray]:
-        """The elements in which the function grows without bound, and where it does so."""
-        count = len(self._elements)
-        depths, typical = np.zeros(count, int), np.zeros(count)
-        peaks, places = np.zeros(count), np.zeros((count, self._dim + 1))
-        for generation in self._generations:
-            np.maximum.at(depths, generation.rows, generation.depth)
-            size = np.abs(generation.modes[:, 0])
-            ranked = np.argsort(size)
-            ranked = ranked[size[ranked] > peaks[generation.rows[ranked]]]
-            peaks[generation.rows[ranked]] = size[ranked]
-            places[generation.rows[ranked]] = generation.corners[ranked].mean(axis=1)
-            if generation.depth <= 5:
-                np.maximum.at(typical, generation.rows, size)
-        found = np.flatnonzero((depths >= 10) & (peaks > 8 * typical))
-        return {int(self._elements[row]): places[row] for row in found}
+    def peaks(self) -> dict[int, Peak]:
+        """For each element whose function is roughest on some small cell, that place."""
+        count, dim = len(self._elements), self._dim
+        shape = count, 1 + max(generation.depth for generation in self._generations)
+        heights, means, places = np.zeros(shape), np.zeros(shape), np.zeros((*shape, dim + 1))
+        lowest, highest = np.full(count, np.inf), np.full(count, -np.inf)
+        for cells in self._generations:
+            size = np.linalg.norm(cells.modes[:, dim + 1 :], axis=1)  # what no plane explains
+            ranked = np.flatnonzero(size)[np.argsort(size[size > 0])]
+            np.minimum.at(lowest, cells.rows[ranked], cells.modes[ranked, 0])
+            np.maximum.at(highest, cells.rows[ranked], cells.modes[ranked, 0])
+            ranked = ranked[size[ranked] > heights[cells.rows[ranked], cells.depth]]
+            where = cells.rows[ranked], cells.depth
+            heights[where], means[where] = size[ranked], cells.modes[ranked, 0]
+            places[where] = cells.corners[ranked].mean(axis=1)
+        found, depths = {}, heights.argmax(axis=1)
+        for row in np.flatnonzero((depths >= 3) & (heights.max(axis=1) > 0.1 * (highest - lowest))):
+            depth = int(depths[row])
+            found[int(self._elements[row])] = Peak(places[row, depth], means[row, depth], depth)
+        return found
 
     def result(self) -> Fit:
         """Project the piecewise fit back to the elements. The object is spent afterwards."""
@@ -119,21 +136,21 @@ class Subdivision:
         while self._generations:
             cells = self._generations.pop()
             misfit += np.bincount(cells.rows, cells.misfit, count) / 2.0 ** (dim * cells.depth)
-            if cells.parent is None:
+            if not cells.origins:
                 continue
             known = cells.modes.shape[1]
             maps = np.hstack(
                 [polynomials.restriction(self._degree, c)[:, :known] for c in _red(dim)]
             )
-            children = cells.modes.reshape(len(cells.origins), -1)
+            children = cells.modes.reshape(-1, maps.shape[1])
             merged = children @ maps.T / 2**dim
-            change = np.abs(merged @ maps - children).max(axis=1)
-            np.maximum.at(lost, cells.parent.rows[cells.origins], change)
-            cells.parent.modes = _padded(cells.parent.modes, size)
-            cells.parent.modes[cells.origins] = merged
+            np.maximum.at(lost, cells.rows[:: 2**dim], np.abs(merged @ maps - children).max(axis=1))
+            for parent, chosen in cells.origins:
+                parent.modes = _padded(parent.modes, size)
+                parent.modes[chosen], merged = merged[: len(chosen)], merged[len(chosen) :]
         modes = _padded(cells.modes, size)
         noise = _ROUND_OFF * np.abs(modes).max(axis=1)
-        degrees = np.sort(polynomials.multi_indices(dim, self._degree).sum(axis=1))
+        degrees = polynomials.degrees(dim, self._degree)
         degree = ((np.abs(modes) > noise[:, None]) * degrees).max(axis=1)
         exact = (misfit == 0) & (lost <= noise) & (degree < self._degree)
         return Fit(modes, misfit, np.where(exact, degree, np.inf))
@@ -143,20 +160,20 @@ class Subdivision:
         rows: np.ndarray,
         corners: np.ndarray,
         depth: int,
-        parent: _Generation | None,
-        origins: np.ndarray,
+        origins: list[tuple[_Generation, np.ndarray]],
     ) -> _Generation:
         modes, misfit = np.zeros((len(rows), 1)), np.zeros(len(rows))
-        self._generations.append(_Generation(rows, corners, modes, misfit, depth, parent, origins))
+        self._generations.append(_Generation(rows, corners, modes, misfit, depth, origins))
         return self._generations[-1]
 
-    def _split(self, cells: _Generation, chosen: np.ndarray) -> _Generation:
-        cells.misfit[chosen] = 0
-        corners = np.array(_red(self._dim)) @ cells.corners[chosen, None]
-        rows = np.repeat(cells.rows[chosen], 2**self._dim)
-        return self._blank(
-            rows, corners.reshape(-1, *corners.shape[2:]), cells.depth + 1, cells, chosen
-        )
+    def _split(self, origins: list[tuple[_Generation, np.ndarray]]) -> _Generation:
+        """The children of the chosen cells, which are all of one depth."""
+        for cells, chosen in origins:
+            cells.misfit[chosen] = 0
+        corners = np.concatenate([cells.corners[chosen] for cells, chosen in origins])
+        corners = (np.array(_red(self._dim)) @ corners[:, None]).reshape(-1, *corners.shape[1:])
+        rows = np.concatenate([cells.rows[chosen] for cells, chosen in origins])
+        return self._blank(np.repeat(rows, 2**self._dim), corners, origins[0][0].depth + 1, origins)
 
     def _cost(self, degree: int) -> int:
         return len(_stencil(self._dim, degree)[0])
@@ -169,12 +186,35 @@ class Subdivision:
         cells.modes = _padded(cells.modes, len(synthesis))
         self.points += len(which) * len(points)
 
+        def sample(some: np.ndarray, where: np.ndarray) -> np.ndarray:
+            return self._sample(self._elements[cells.rows[some]], where @ cells.corners[some])
+
+        broken = [which[:0]]
         for batch in batches(len(which), CACHE_SIZE / 4 / len(points)):
             some = which[batch]
-            values = self._sample(self._elements[cells.rows[some]], points @ cells.corners[some])
-            modes = cells.modes[some] = values[:, : len(analysis)] @ analysis
-            misfit = np.abs(modes @ synthesis - values) @ weights
-            cells.misfit[some] = misfit * (misfit > _ROUND_OFF * np.abs(modes).max(axis=1))
+            values = sample(some, points)
+            modes = values[:, : len(analysis)] @ analysis
+            misses = np.abs(modes @ synthesis - values)
+            misfit, noise = misses @ weights, _ROUND_OFF * np.abs(modes).max(axis=1)
+            cells.modes[some, : len(synthesis)], cells.misfit[some] = (
+                modes,
+                misfit * (misfit > noise),
+            )
+            # A polynomial misses a jump by a good part of its height.
+            broken.append(
+                some[(misfit > noise) & (misses.max(axis=1) > 0.1 * np.ptp(values, axis=1))]
+            )
+
+        if 0 < len(suspects := np.concatenate(broken)) <= _MOST_JUMPS[self._dim]:
+            # On a small cell, |u|² has next to nothing in its higher modes.
+            degree = min(self._degree, max(6, 2 * self._degree // (1 + cells.depth)))
+            found, modes, errors = across_jumps(sample, suspects, self._dim, degree)
+            errors = errors @ 0.5 ** ((1 + cells.depth) * polynomials.degrees(self._dim, degree))
+            self.points += 5 * len(found) * self._cost(degree)
+            better = errors < cells.misfit[found]
+            found, cells.modes = found[better], _padded(cells.modes, modes.shape[1])
+            cells.modes[found] = _padded(modes[better], cells.modes.shape[1])
+            cells.misfit[found] = errors[better]
 
 
 @cache

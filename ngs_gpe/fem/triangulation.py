@@ -14,7 +14,7 @@ from .basis import ENTITIES
 from .cells import Cells
 
 # The order of the geometry on curved walls: where it starts, and its limit.
-CURVE_ORDERS = {1: (1, 1), 2: (10, 18), 3: (6, 12)}
+CURVE_ORDERS = {1: (1, 1), 2: (10, 18), 3: (8, 12)}
 
 
 class Triangulation:
@@ -205,9 +205,13 @@ class Triangulation:
         modes = polynomials.project(coordinates, self.dim, order, order + 1)
         self._bent = Cells(modes.swapaxes(0, 1), order)
 
+    @cached_property
+    def _template(self) -> np.ndarray:
+        return fields.any_mesh_point(self.mesh)
+
     def _mesh_points(self, elements: np.ndarray, barycentric: np.ndarray) -> np.ndarray:
         to_reference = np.eye(self.dim + 1, self.dim)[self.places[elements]]
-        return fields.mesh_points(self.mesh, elements, barycentric @ to_reference)
+        return fields.mesh_points(self._template, elements, barycentric @ to_reference)
 
     def _mapped(self, elements: np.ndarray, barycentric: np.ndarray) -> np.ndarray:
         position = ng.CF((ng.x, ng.y, ng.z)[: self.dim])

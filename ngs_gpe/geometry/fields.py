@@ -22,14 +22,17 @@ def check(name: str, field: Any) -> None:
         )
 
 
-def mesh_points(mesh: ng.Mesh, elements: np.ndarray, reference: np.ndarray) -> np.ndarray:
+def any_mesh_point(mesh: ng.Mesh) -> np.ndarray:
+    """One point (1,) of `mesh`, as a template for `mesh_points`."""
+    return mesh.MapToAllElements(ng.IntegrationRule([(0.25,) * mesh.dim], [1.0]), ng.VOL)[:1].copy()
+
+
+def mesh_points(template: np.ndarray, elements: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """Points that a CoefficientFunction evaluates on with no search.
 
     `reference` (k, n, d) holds NGSolve's reference coordinates in each of the k `elements`.
     """
     count, per_element, dim = reference.shape
-    rule = ng.IntegrationRule([(0.25,) * dim], [1.0])
-    template = mesh.MapToAllElements(rule, ng.VOL)[:1]
     # Copying the records as plain bytes is several times faster than field by field.
     raw = np.frombuffer(template.data.tobytes(), np.uint64)
     points = np.tile(raw, count * per_element).view(template.dtype).reshape(count, per_element)

@@ -80,6 +80,13 @@ class Point(Sampled):
         """A bound on the round-off of the energy, most of it from the tables of the basis."""
         return 4e-14 * sum(abs(part) for part in self.parts)
 
+    @property
+    def matrix_round_off(self) -> float:
+        """The round-off of ⟨u, Hu⟩ from assembled matrices, which grows as elements shrink."""
+        grid = self.functional.space.triangulation
+        slopes = np.abs(np.linalg.inv(np.diff(grid.points[grid.vertices], axis=1))).max(axis=(1, 2))
+        return self.round_off + 2e-15 * float(np.sum(self.peaks * grid.volumes * slopes**2))
+
     @cached_property
     def peaks(self) -> np.ndarray:
         """(elements,): the largest |u|² on each element."""

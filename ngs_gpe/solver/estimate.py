@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..fem.space import HpSpace
+from ..fem.subdivision import Peak
 from ..fem.triangulation import CURVE_ORDERS
 from .cloud import STATE_DENSITY
 from .energy import Energy, Point
@@ -26,7 +27,7 @@ class Estimate(NamedTuple):
     rates: np.ndarray  # the factor by which each further order lowers the error
     p_decay: np.ndarray
     h_decay: np.ndarray  # NaN where the h trial was not needed
-    poles: dict[int, np.ndarray]  # see `Potential`
+    narrow: dict[int, Peak]  # see `Potential`
 
 
 def estimate(point: Point) -> Estimate:
@@ -52,7 +53,14 @@ def estimate(point: Point) -> Estimate:
         patch = gain + np.append(gain, 0)[neighbours].sum(axis=1)
         advantage = np.clip(np.nan_to_num(h_decay) / np.maximum(patch, 1e-300), 1, 10)
         errors, rates = errors * advantage, rates ** (1 / advantage)
-    return Estimate(_SAFETY * errors, rates, gain, h_decay, point.functional.potential.poles)
+
+    # A narrow peak acts as a point source, which has energy to gain on every scale down to its own.
+    narrow = point.functional.potential.narrow
+    for element, peak in narrow.items():
+        if np.isfinite(peak.depth):
+            scales = 2.0 ** ((space.dim - 2) * np.arange(max(peak.depth - 2, 1)))
+            errors[element] *= max(1, 0.7 * scales.sum())
+    return Estimate(_SAFETY * errors, rates, gain, h_decay, narrow)
 
 
 def empty_wells(point: Point) -> tuple[np.ndarray, np.ndarray]:

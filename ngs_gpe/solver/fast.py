@@ -7,6 +7,7 @@ import numpy as np
 
 from ..fem.refinement import Descent
 from ..fem.space import MAX_ORDER, HpSpace, count_dofs
+from ..fem.triangulation import CURVE_ORDERS
 from ..records import ErrorParts, Refinement, StopReason
 from .energy import Point
 from .estimate import Estimate, better_geometry, empty_wells, estimate
@@ -127,8 +128,9 @@ class FastMethod:
         split, raised = step.split, step.raised
         roomy, lacking = self._unexplored(point, int(np.max(space.orders + raised)))
         split, raised = split | roomy, np.maximum(raised, lacking)
-        if errors.geometry > 10 * _GEOMETRY * goal and refinement != "p":
-            split = split | space.triangulation.curved
+        grid = space.triangulation
+        if errors.geometry > _GEOMETRY * goal and grid.curve_order >= CURVE_ORDERS[grid.dim][1]:
+            split = split | (grid.curved & (refinement != "p"))
         return step._replace(split=split, raised=raised)
 
     def _verdict(self, point: Point, errors: ErrorParts, step: Plan) -> StopReason:
@@ -171,12 +173,13 @@ class FastMethod:
     ) -> tuple[Plan, Descent | None, np.ndarray]:
         """Carry out the plan, or a smaller one if it exceeds `max_dofs`; None if all do."""
         total = seen.errors.sum()
+        aim = max(step.expected, 1e-8 * total)
         while True:
             descent, orders = step.carry_out(space)
             if count_dofs(descent.triangulation, orders) <= self._task.max_dofs:
                 return step, descent, orders
-            aim = math.sqrt(max(step.expected, 1e-6 * total) * total)
+            aim = max(math.sqrt(aim * total) / 3, 1.5 * aim)
             smaller = plan(space, seen, aim, self._task.refinement)
-            if aim > 0.6 * total or smaller.expected <= step.expected:
+            if aim > 0.7 * total or not (smaller.cut.any() or smaller.raised.any()):
                 return step, None, orders
             step = smaller

@@ -65,8 +65,7 @@ class Minimiser:
         For β ≥ 0 and any unit v, E(v) − E(u) = ⟨v, (H − μ) v⟩ + ½β ∫ (|v|² − |u|²)². So it is
         enough that H − μ + target is positive. That holds for most ground states with no vortex.
         """
-        target = max(target, self.point.round_off)
-        if not self._stiff and self._descend(1e-4 * target):
+        if not self._stiff and self._descend(1e-4 * max(target, self.point.round_off)):
             self._check(target)
         return self.proven
 
@@ -102,15 +101,16 @@ class Minimiser:
         return False
 
     def _check(self, target: float) -> None:
-        self.proven = hamiltonian(self.point, target - self.point.mu) is not None
+        gap = max(target, self.point.matrix_round_off)
+        self.proven = hamiltonian(self.point, gap - self.point.mu) is not None
         if self.proven:
-            self.remaining = target
+            self.remaining = max(target, self.point.round_off)
 
     def _find_lowest_orbital(self, target: float) -> None:
         """Move weight to a well that descent cannot feel, because tunnelling is too weak."""
         for _ in range(6):
-            gap = max(target, self.point.round_off)
-            self._check(gap)
+            gap = max(target, self.point.matrix_round_off)
+            self._check(target)
             if self.proven or self._clock.expired:
                 return
             while (factor := hamiltonian(self.point, (gap := 8 * gap) - self.point.mu)) is None:

@@ -62,7 +62,11 @@ def plan(space: HpSpace, estimate: Estimate, goal: float, refinement: str) -> Pl
         left += errors[focus.elements].sum() / focus.gain**focus.halvings
         errors[focus.elements] = 0
     split, raised, expected = _cheapest(
-        space, errors, estimate.rates, 0.6 * goal if foci else goal, refinement == "hp"
+        space,
+        errors,
+        estimate.rates,
+        max(0.6 * goal, 0.01 * left) if foci else goal,
+        refinement == "hp",
     )
     return Plan(split, raised, foci, expected + left)
 
@@ -84,6 +88,8 @@ def _cheapest(
     costs = dofs * (1 + 0.5 * (orders / top) ** 2)  # The work for each dof grows with the order.
     costs[(orders > top) | (rough & (raises > 0) & (splits == 0))] = np.inf
 
+    # Where a few elements cannot get there in one level, the others need not make up for them.
+    goal = max(goal, 2 * np.where(np.isfinite(costs), predicted, np.inf).min(axis=1).sum())
     rows, most = np.arange(len(errors)), _MOST_GROWTH[space.dim] * dofs[:, 0].sum() + 500
     low, high = math.log(goal / dofs.sum()) - 12, math.log(errors.max() + goal)
     for _ in range(16):

@@ -5,7 +5,7 @@ import numpy as np
 from ..fem import polynomials
 from ..fem.polynomials import Corners
 from ..fem.space import HpSpace
-from ..fem.subdivision import Subdivision
+from ..fem.subdivision import Peak, Subdivision
 from ..fem.triangulation import Triangulation
 from ..geometry import fields
 from ..geometry.fields import Field
@@ -28,7 +28,7 @@ class Potential:
 
     Attributes:
         degrees: As above, with what was learned here; children of an element can inherit it.
-        poles: For the elements in which V is unbounded, the barycentric coordinates of the pole.
+        narrow: The poles and narrow peaks of V, by the element that they lie in.
     """
 
     def __init__(
@@ -46,7 +46,7 @@ class Potential:
             degrees = np.zeros(len(grid))
         self.degrees = np.full(len(grid), np.inf) if degrees is None else degrees.copy()
         self._direct = self.degrees <= 2 * space.orders
-        self.poles: dict[int, np.ndarray] = {}
+        self.narrow: dict[int, Peak] = {}
         self._misfits = np.zeros(len(grid))
         self._fitted = np.maximum(2 * space.orders, _LEAST_DEGREE[dim])
         self._modes: dict[int, tuple[np.ndarray, np.ndarray]] = {}
@@ -63,8 +63,13 @@ class Potential:
             tree.probe(depths)
             share = len(elements) / np.count_nonzero(~self._direct)
             share = (share + weights[elements].sum() / weights[~self._direct].sum()) / 2
-            tree.improve(weights[elements], target * share, tree.points + budget * share)
-            self.poles |= tree.poles()
+            tree.improve(
+                weights[elements],
+                target * share,
+                tree.points + budget * share * max(1, 4 * (dim - 2)),
+            )
+            for element, peak in tree.peaks().items():
+                self._note(element, peak)
             modes, self._misfits[elements], found = tree.result()
             self.degrees[elements] = np.minimum(self.degrees[elements], found)
             self._modes[degree] = elements, modes
@@ -96,6 +101,20 @@ class Potential:
         """(elements,): the error of ∫ V|u|², where |u|² is at most `peaks`."""
         # The misfit changes sign within each cell, which cancels at least half of it.
         return self._misfits * self._grid.volumes * peaks / 2
+
+    def _note(self, element: int, peak: Peak) -> None:
+        """Keep a peak that stands out from all elements around, as the rim of a step does not."""
+        grid = self._grid
+        around = np.flatnonzero(np.isin(grid.vertices, grid.vertices[element]).any(axis=1))
+        middle = np.full((1, grid.dim + 1), 1 / (grid.dim + 1))
+        levels = self._sample(around, middle)
+        height = abs(peak.value - np.median(levels))
+        if np.abs(levels - peak.value).min() > 0.5 * height:
+            # A few cells away a bump has died down, but a pole has not.
+            nearby = peak.barycentric + min(1, 8 / 2**peak.depth) * (middle - peak.barycentric)
+            skirt = abs(self._sample(np.array([element]), nearby)[0, 0] - np.median(levels))
+            pole = skirt > 0.02 * height and peak.depth > 5
+            self.narrow[element] = peak._replace(depth=np.inf) if pole else peak
 
     def _sample(self, elements: np.ndarray, barycentric: np.ndarray) -> np.ndarray:
         return sample_potential(self._field, self._grid, elements, barycentric)

@@ -15,7 +15,7 @@ from ..fem.locate import locate
 from ..fem.space import HpSpace
 from ..options import Search
 from ..records import EnergyParts
-from ..threads import each
+from ..threads import each, shared_cores
 from .clock import Clock
 from .cloud import Cloud
 from .energy import Energy, Point
@@ -258,7 +258,7 @@ def same_state(a: Found, b: Found) -> bool:
 
 def _relax_elsewhere(recipe: Recipe, move: Move, steps: int, seconds: float) -> Candidate:
     clock = Clock(seconds)
-    with executors.one_core():
+    with shared_cores(1):
         with _rebuilding:
             landscape = _landscape(recipe)
         return landscape.relax(move, steps, clock)

@@ -18,28 +18,30 @@ class Focus(NamedTuple):
     elements: np.ndarray  # (k,)
     barycentric: np.ndarray  # (k, d + 1)
     gain: float  # by how much one halving of those elements lowers their error
-    halvings: int = 0
+    halvings: int  # the most that can help; once aimed, those to carry out
 
     def aimed_at(self, errors: np.ndarray, goal: float) -> "Focus":
         """With as many halvings as should lower the error around the point to `goal`."""
         needed = math.log(max(errors[self.elements].sum() / goal, 1)) / math.log(self.gain)
-        return self._replace(halvings=min(math.ceil(needed), _MOST_HALVINGS))
+        return self._replace(halvings=min(math.ceil(needed), self.halvings))
 
 
 def find_singularities(space: HpSpace, estimate: Estimate) -> list[Focus]:
-    """Poles of the potential, and vertices such as re-entrant corners.
+    """Poles and narrow peaks of the potential, and vertices such as re-entrant corners.
 
     The elements at such a point converge slowly, and hold far more error than the next ring.
     """
     grid, errors, dim = space.triangulation, estimate.errors, space.dim
     found, taken = [], np.zeros(len(grid), bool)
-    for element, barycentric in estimate.poles.items():
+    for element, peak in estimate.narrow.items():
         if errors[element] > 1e-3 * errors.sum():
-            found.append(Focus(np.array([element]), barycentric[None], 2.0**dim))
+            gain = 2.0**dim if np.isinf(peak.depth) else 1.5
+            halvings = int(min(peak.depth, _MOST_HALVINGS))
+            found.append(Focus(np.array([element]), peak.barycentric[None], gain, halvings))
             taken[element] = True
 
     totals = np.bincount(grid.vertices.ravel(), np.repeat(errors, dim + 1))
-    for vertex in np.argsort(-totals)[:24]:
+    for vertex in np.argsort(-totals)[: 24 * (dim > 1)]:
         if totals[vertex] < 0.01 * errors.sum():
             break
         star = (grid.vertices == vertex).any(axis=1)
@@ -47,9 +49,12 @@ def find_singularities(space: HpSpace, estimate: Estimate) -> list[Focus]:
         slow = errors[star] @ estimate.rates[star] > 0.7 * ROUGH * totals[vertex]
         alone = errors[star].max() < 0.48 * totals[vertex] and not taken[star].any()
         if slow and alone and totals[vertex] > 10 * errors[ring].sum():
-            # The corner of an L gains 2^(4/3); an inner point has more to gain.
-            gain = 2.0 ** (dim - 2 / 3 * grid.wall_vertices[vertex])
-            found.append(Focus(np.flatnonzero(star), 1.0 * (grid.vertices[star] == vertex), gain))
+            # The corner of an L gains 2^(4/3). Away from the wall, the evidence is weaker.
+            gain, most = (
+                (2 ** (dim - 2 / 3), _MOST_HALVINGS) if grid.wall_vertices[vertex] else (2**dim, 3)
+            )
+            corners = 1.0 * (grid.vertices[star] == vertex)
+            found.append(Focus(np.flatnonzero(star), corners, gain, most))
     return found
 
 

@@ -71,7 +71,8 @@ def _condense(point: Point, place: int, parts: np.ndarray, shift: float) -> _Con
     weight = (weights * stiffening(point, rule, point.densities[place])).sum(axis=1) / (
         weights.sum(axis=1) + 1e-305
     )
-    matrix = forms.motion_matrices(0) + (weight + shift)[:, None, None] * forms.mass.matrices()
+    model = Forms(block.cells.straightened(), shapes)
+    matrix = model.motion_matrices(0) + (weight + shift)[:, None, None] * model.mass.matrices()
     inverse = inverse_factor(matrix[:, cut:, cut:])
     coupling, solved = inverse @ matrix[:, cut:, :cut], inverse @ residual[:, cut:]
 

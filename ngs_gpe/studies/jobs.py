@@ -17,6 +17,7 @@ from ..records import StopReason
 from ..state import State
 from ..storage.archive import Archive
 from ..storage.states import decode_state, encode_state
+from ..threads import shared_cores
 
 # A continuation is solved to this tolerance first, which tells most branches apart.
 _LOOSE = 1e-5
@@ -83,7 +84,7 @@ def run(problem: Problem, job: Job) -> Outcome:
 
 def run_elsewhere(problem: bytes, job: bytes) -> Outcome:
     """`run`, on a worker."""
-    with executors.one_core():
+    with shared_cores(1):
         return run(executors.unpack(problem), cloudpickle.loads(job))
 
 

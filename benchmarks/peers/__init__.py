@@ -1,0 +1,1 @@
+"""Solvers to compare with. They share no code with the package."""
