@@ -29,6 +29,7 @@ from .solver.vortices import Vortex, VortexLine
 from .state import State
 from .storage import load
 from .studies import Failure, Sweep, sweep
+from .units import Condensate, ReductionWarning
 
 if _typing.TYPE_CHECKING:
     from .views.charts import plot_convergence
@@ -38,6 +39,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CompetitiveTrials",
+    "Condensate",
     "ConfinementWarning",
     "ConvergenceWarning",
     "Decays",
@@ -52,6 +54,7 @@ __all__ = [
     "Minimum",
     "Options",
     "Problem",
+    "ReductionWarning",
     "Refinement",
     "Search",
     "Stability",
