@@ -9,7 +9,7 @@ from ngsolve import x, y, z
 from scipy.interpolate import RectBivariateSpline, RegularGridInterpolator
 from scipy.linalg import eigh_tridiagonal
 from scipy.optimize import brentq
-from scipy.special import j0, j1, jn_zeros, k0, k1
+from scipy.special import j0, j1, jn_zeros, jv, k0, k1
 
 import ngs_gpe as gpe
 from ngs_gpe import Problem, box
@@ -52,9 +52,10 @@ def radial_energy(potential, radius, cells=40_000):
             1e-12,
         ),
         (Problem(gpe.disc(1)), jn_zeros(0, 1)[0] ** 2 / 2, 1e-9, 0),
-        (Problem(gpe.disc(1)), jn_zeros(0, 1)[0] ** 2 / 2, 1e-12, 0),
+        (Problem(gpe.disc(1)), jn_zeros(0, 1)[0] ** 2 / 2, 1e-11, 0),
         (Problem(gpe.disc(12), -1 / ng.sqrt(x * x + y * y)), -2, 1e-8, 0),
         (Problem(square(12), lambda x, y: -1 / np.hypot(x - 0.3, y + 0.17)), -2, 1e-8, 0),
+        (Problem(box((0, 40)), -1 / x), -0.5, 1e-9, 0),
         (Problem(gpe.ball(1)), np.pi**2 / 2, 1e-6, 0),
         pytest.param(
             Problem(box(*[(-6, 6)] * 3), TRAP, 100), 2.8679204105, 1e-6, 1e-10, marks=slow
@@ -82,6 +83,14 @@ def test_corner(error):
     state = solve(Problem(l_shape()), L_SHAPE, error)
     assert state.ndof <= 12_000
     assert state.energy - L_SHAPE <= 1.5 * state.error_estimate
+
+
+@pytest.mark.parametrize("error", [1e-2, 1e-4, 1e-5, 1e-6])
+def test_a_corner_that_is_nearly_a_slit(error):
+    wedge = occ.WorkPlane().LineTo(2, 0).LineTo(2, 0.4).Close().Face()
+    order = np.pi / (2 * np.pi - np.arctan(0.2))
+    exact = brentq(lambda k: jv(order, k), 2.5, 4, xtol=1e-14) ** 2 / 2
+    solve(Problem(occ.Circle((0, 0), 1).Face() - wedge), exact, error)
 
 
 def test_geometry_error_is_counted():
@@ -165,7 +174,7 @@ def test_potentials_from_arrays():
     solve(Problem(square(6), RectBivariateSpline(axis, axis, table).ev), 1, 1e-9)
     linear = RegularGridInterpolator((axis, axis), table)
     # Between the nodes, each axis adds a parabolic arch whose mean is h²/12.
-    solve(Problem(square(6), lambda x, y: linear((x, y))), 1 + 0.1**2 / 6, 1e-4)
+    solve(Problem(square(6), lambda x, y: linear((x, y))), 1 + 0.1**2 / 6, 1e-6)
 
 
 @pytest.mark.parametrize(
@@ -189,6 +198,15 @@ def test_scales_and_positions(problem, exact):
     state = solve(problem, exact, 1e-9 * max(1, abs(exact)))
     assert state.energy == pytest.approx(exact, rel=1e-6)
     assert state.ndof < 40_000
+
+
+def test_a_healing_layer_far_thinner_than_the_mesh():
+    # Thomas–Fermi, the tanh layer along the walls, and an allowance for the corners.
+    beta = 1e5
+    estimate = beta / 2 + 8 / 3 * np.sqrt(beta)
+    state = gpe.ground_state(Problem(box((0, 1), (0, 1)), 0, beta), 1e-2)
+    assert state.converged
+    assert -20 < state.energy - estimate < allowed(state) + 20
 
 
 def test_a_small_cloud_in_a_big_3d_box():

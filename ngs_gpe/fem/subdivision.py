@@ -31,7 +31,7 @@ class Fit(NamedTuple):
     """A function on k elements."""
 
     modes: np.ndarray  # (k, size) its L² projection
-    misfit: np.ndarray  # (k,) the mean distance between the function and the piecewise fit
+    misfit: np.ndarray  # (k,) the mean error of the piecewise fit, as far as it can affect ∫ V|u|²
     degree: np.ndarray  # (k,) the degree of the function, where it is a polynomial; else inf
 
 
@@ -58,12 +58,16 @@ class _Generation:
 class Subdivision:
     """A piecewise fit of `degree`, on trees of cells that start as the k `elements`.
 
-    `sample(elements, barycentric)` gives the values (k, n) at points (k, n, d + 1).
+    `sample(elements, barycentric)` gives the values (k, n) at points (k, n, d + 1). `walls`
+    (k, d + 1) marks the facets at which u vanishes, so that the fit matters less near them.
     """
 
-    def __init__(self, sample: Sampler, dim: int, elements: np.ndarray, degree: int) -> None:
+    def __init__(
+        self, sample: Sampler, dim: int, elements: np.ndarray, degree: int, walls: np.ndarray
+    ) -> None:
         self._sample, self._dim, self._elements, self._degree = sample, dim, elements, degree
         self._generations: list[_Generation] = []
+        self._walls, self._cancellation = walls, np.ones(len(elements))
         self.points = 0
 
     def probe(self, depths: np.ndarray) -> None:
@@ -92,7 +96,8 @@ class Subdivision:
         """Split cells until Σ weight × misfit ≤ target, or `budget` points were sampled."""
         while True:
             open_ = [g for g in self._generations if g.depth < _MAX_DEPTH and g.misfit.any()]
-            errors = [g.misfit * weights[g.rows] / 2.0 ** (self._dim * g.depth) for g in open_]
+            scaled = weights * self._cancellation
+            errors = [g.misfit * scaled[g.rows] / 2.0 ** (self._dim * g.depth) for g in open_]
             ranked = np.sort(np.concatenate([np.zeros(1), *errors]))[::-1]
             room = int((budget - self.points) / (2**self._dim * self._cost(_LOW_DEGREE)))
             if ranked.sum() <= target or room < 1:
@@ -103,9 +108,25 @@ class Subdivision:
             for generation, error in zip(open_, errors, strict=True):
                 if (chosen := np.flatnonzero(error >= ranked[count - 1])).size:
                     by_depth[generation.depth].append((generation, chosen))
-            for origins in by_depth.values():
-                children = self._split(origins)
-                self._fit(children, np.arange(len(children.rows)), count * 2**self._dim)
+            self._sweep(list(by_depth.values()), count * 2**self._dim)
+
+    def _sweep(self, groups: list[list[tuple[_Generation, np.ndarray]]], peers: int) -> None:
+        """Split cells, and learn how far the errors of many cells cancel in an element."""
+        tallies = np.zeros((4, len(self._elements)))
+        for origins in groups:
+            means = np.concatenate([cells.modes[chosen, 0] for cells, chosen in origins])
+            misfits = np.concatenate([cells.misfit[chosen] for cells, chosen in origins])
+            children = self._split(origins)
+            self._fit(children, np.arange(len(children.rows)), peers)
+            volume = 0.5 ** (self._dim * (children.depth - 1))
+            change = volume * (children.modes[:, 0].reshape(len(means), -1).mean(axis=1) - means)
+            for tally, terms in zip(
+                tallies, (None, change, change**2, volume * misfits), strict=True
+            ):
+                tally += np.bincount(children.rows[:: 2**self._dim], terms, len(tally))
+        many = tallies[0] >= 64
+        _, total, squares, misfit = tallies[:, many]
+        self._cancellation[many] = np.clip(6 * (np.abs(total) + np.sqrt(squares)) / misfit, 0.03, 1)
 
     def peaks(self) -> dict[int, Peak]:
         """For each element whose function is roughest on some small cell, that place."""
@@ -153,7 +174,7 @@ class Subdivision:
         degrees = polynomials.degrees(dim, self._degree)
         degree = ((np.abs(modes) > noise[:, None]) * degrees).max(axis=1)
         exact = (misfit == 0) & (lost <= noise) & (degree < self._degree)
-        return Fit(modes, misfit, np.where(exact, degree, np.inf))
+        return Fit(modes, misfit * self._cancellation, np.where(exact, degree, np.inf))
 
     def _blank(
         self,
@@ -215,6 +236,8 @@ class Subdivision:
             found, cells.modes = found[better], _padded(cells.modes, modes.shape[1])
             cells.modes[found] = _padded(modes[better], cells.modes.shape[1])
             cells.misfit[found] = errors[better]
+        reach = np.where(self._walls[cells.rows[which]], cells.corners[which].max(axis=1), 1)
+        cells.misfit[which] *= np.minimum(1, 100 * reach.min(axis=1)) ** 2
 
 
 @cache

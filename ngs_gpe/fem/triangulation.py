@@ -91,6 +91,24 @@ class Triangulation:
         on_wall[self.vertices[(self.neighbours < 0) @ ~np.eye(self.dim + 1, dtype=bool)]] = True
         return on_wall
 
+    @cached_property
+    def openings(self) -> np.ndarray:
+        """(vertices,) the share of the space around each that the elements fill; ½ at a flat wall."""
+        shares, corners = np.zeros(len(self.points)), self.points[self.vertices]
+        for corner in range(self.dim + 1) if self.dim > 1 else ():
+            edges = np.delete(corners, corner, axis=1) - corners[:, corner, None]
+            edges /= np.linalg.norm(edges, axis=2, keepdims=True)
+            cosines = np.triu(edges @ edges.swapaxes(1, 2), 1).sum(axis=(1, 2))
+            # The angle in 2D, and half the solid angle in 3D (Van Oosterom and Strackee).
+            angles = np.arctan2(np.abs(np.linalg.det(edges)), cosines + self.dim - 2)
+            np.add.at(shares, self.vertices[:, corner], angles / (2 * np.pi))
+        return shares
+
+    @property
+    def reentrant_vertices(self) -> np.ndarray:
+        """(vertices,) whether each lies at a corner or edge that juts into the domain."""
+        return self.wall_vertices & (self.openings > 0.6)
+
     @property
     def volumes(self) -> np.ndarray:
         """(elements,) the volumes of the straight simplices."""

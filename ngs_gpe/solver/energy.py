@@ -77,8 +77,9 @@ class Point(Sampled):
 
     @property
     def round_off(self) -> float:
-        """A bound on the round-off of the energy, most of it from the tables of the basis."""
-        return 4e-14 * sum(abs(part) for part in self.parts)
+        """A bound on the round-off of the energy, from the basis and from Netgen's curved maps."""
+        curved = self.functional.space.triangulation.curved.any()
+        return 4e-14 * sum(abs(part) for part in self.parts) + curved * 6e-13 * self.parts.kinetic
 
     @property
     def matrix_round_off(self) -> float:

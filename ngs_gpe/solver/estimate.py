@@ -53,6 +53,11 @@ def estimate(point: Point) -> Estimate:
         patch = gain + np.append(gain, 0)[neighbours].sum(axis=1)
         advantage = np.clip(np.nan_to_num(h_decay) / np.maximum(patch, 1e-300), 1, 10)
         errors, rates = errors * advantage, rates ** (1 / advantage)
+    # At a re-entrant corner, much of the error lies beyond the reach of both trials.
+    errors[
+        space.triangulation.reentrant_vertices[space.triangulation.vertices].any(axis=1)
+        & (np.exp(own) > 0.6 * ROUGH)
+    ] *= 1.7
 
     # A narrow peak acts as a point source, which has energy to gain on every scale down to its own.
     narrow = point.functional.potential.narrow

@@ -118,9 +118,11 @@ class FastMethod:
     def _plan(self, point: Point, seen: Estimate, errors: ErrorParts, goal: float) -> Plan:
         space, refinement = point.functional.space, self._task.refinement
         excess = errors.discretisation / (_DISCRETISATION * goal)
-        if excess > 1.2:
+        # A space can also be too coarse to prove anything on.
+        if excess > 1.2 or errors.minimisation > 0.5 * goal:
+            excess = max(excess, 2.5)
             levels = math.ceil(math.log(excess) / math.log(self._stride))
-            aim = errors.discretisation / max(excess ** (1 / levels), 2.5)
+            aim = errors.discretisation / excess ** (1 / levels)
             step = plan(space, seen, aim, refinement)
         else:
             nothing = np.zeros(len(space.orders), int)

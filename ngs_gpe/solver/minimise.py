@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..fem.projection import Projector
 from .arc import Arc
 from .clock import Clock
 from .descent import Outcome, descend
@@ -108,9 +109,21 @@ class Minimiser:
 
     def _find_lowest_orbital(self, target: float) -> None:
         """Move weight to a well that descent cannot feel, because tunnelling is too weak."""
-        for _ in range(6):
+        self._check(target)
+        if not self.proven:
+            # No path of real functions changes the sign of u in one well without going uphill.
+            projector = Projector(self.point.functional.space)
+            positive = self.point.functional.at(
+                projector(map(np.abs, projector.values(self.point.u)))
+            )
+            if (
+                outcome := newton(positive, target, 50, self._clock)
+            ).point.energy < self.point.energy:
+                self._take(outcome)
+        for _ in range(4):
             gap = max(target, self.point.matrix_round_off)
-            self._check(target)
+            if not self.proven:
+                self._check(target)
             if self.proven or self._clock.expired:
                 return
             while (factor := hamiltonian(self.point, (gap := 8 * gap) - self.point.mu)) is None:

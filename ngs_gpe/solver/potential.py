@@ -59,7 +59,7 @@ class Potential:
             elements = np.flatnonzero(~self._direct & (self._fitted == degree))
             cells = np.maximum(PROBES[dim] * shares[elements] / (degree + 1) ** dim, 1)
             depths = np.round(np.log2(cells) / dim).astype(int) * np.isinf(self.degrees[elements])
-            tree = Subdivision(self._sample, dim, elements, degree)
+            tree = Subdivision(self._sample, dim, elements, degree, grid.neighbours[elements] < 0)
             tree.probe(depths)
             share = len(elements) / np.count_nonzero(~self._direct)
             share = (share + weights[elements].sum() / weights[~self._direct].sum()) / 2

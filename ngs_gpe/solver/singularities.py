@@ -7,6 +7,7 @@ import numpy as np
 
 from ..fem.refinement import Descent
 from ..fem.space import HpSpace
+from ..fem.triangulation import Triangulation
 from .estimate import ROUGH, Estimate
 
 _MOST_HALVINGS = 18
@@ -41,21 +42,38 @@ def find_singularities(space: HpSpace, estimate: Estimate) -> list[Focus]:
             taken[element] = True
 
     totals = np.bincount(grid.vertices.ravel(), np.repeat(errors, dim + 1))
-    for vertex in np.argsort(-totals)[: 24 * (dim > 1)]:
-        if totals[vertex] < 0.01 * errors.sum():
-            break
+    corners = _corners(grid)
+    heavy = np.flatnonzero(totals > 0.01 * errors.sum() if dim > 1 else [])
+    for vertex in heavy[np.lexsort((-totals[heavy], ~corners[heavy]))]:
         star = (grid.vertices == vertex).any(axis=1)
         ring = np.isin(grid.vertices, grid.vertices[star]).any(axis=1) & ~star
         slow = errors[star] @ estimate.rates[star] > 0.7 * ROUGH * totals[vertex]
-        alone = errors[star].max() < 0.48 * totals[vertex] and not taken[star].any()
-        if slow and alone and totals[vertex] > 10 * errors[ring].sum():
-            # The corner of an L gains 2^(4/3). Away from the wall, the evidence is weaker.
-            gain, most = (
-                (2 ** (dim - 2 / 3), _MOST_HALVINGS) if grid.wall_vertices[vertex] else (2**dim, 3)
-            )
-            corners = 1.0 * (grid.vertices[star] == vertex)
-            found.append(Focus(np.flatnonzero(star), corners, gain, most))
+        isolated = totals[vertex] > 10 * errors[ring].sum()
+        if corners[vertex] and (isolated or (slow and grid.reentrant_vertices[vertex])):
+            # At an angle θ, u ~ r^(π/θ), and its error falls by 4^(π/θ) with each halving.
+            gain, most = min(2 ** (1 / grid.openings[vertex]), 16), _MOST_HALVINGS
+        elif (
+            slow
+            and isolated
+            and errors[star].max() < 0.48 * totals[vertex]
+            and not taken[star].any()
+        ):
+            gain, most = 2**dim, 3
+        else:
+            continue
+        found.append(Focus(np.flatnonzero(star), 1.0 * (grid.vertices[star] == vertex), gain, most))
+        taken |= star
     return found
+
+
+def _corners(grid: Triangulation) -> np.ndarray:
+    """(vertices,) the corners of a 2D wall at which u is singular: all but angles near π/k."""
+    if grid.dim != 2:
+        return np.zeros(len(grid.points), bool)
+    exponent = 0.5 / grid.openings
+    bent = np.isin(np.arange(len(exponent)), grid.vertices[grid.curved])
+    singular = (np.abs(exponent - np.round(exponent)) > 0.02) & (exponent < 2) & ~bent
+    return grid.wall_vertices & singular | grid.reentrant_vertices
 
 
 def grade(descent: Descent, foci: list[Focus]) -> Descent:
