@@ -88,7 +88,10 @@ class Condensate:
                 message = f"the reduction to {dim}D is not valid: {'; '.join(faults)}"
                 warnings.warn(message, ReductionWarning, stacklevel=2)
 
-        halves = [_half_width(mu, frequency) for frequency in weakened]
+        halves = [_half_width(mu, frequency) for frequency in weakened[:2]]
+        if dim == 3:
+            # Rotation flattens the cloud. Its height at rest suits every slower rotation too.
+            halves.append(_half_width(_thomas_fermi_mu(max(beta, 0), ratios), ratios[2]))
         pairs = zip(ratios[:dim].tolist(), (ng.x, ng.y, ng.z), strict=False)
         potential = sum(ratio**2 / 2 * axis * axis for ratio, axis in pairs)
         return Problem(box(*((-half, half) for half in halves)), potential, beta, omega)

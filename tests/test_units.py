@@ -102,8 +102,8 @@ def test_a_wider_box_gives_the_same_energy(dim, changes):
 def test_the_box_follows_the_rotating_cloud():
     still, turning = rubidium(atoms=1e7), rubidium(atoms=1e7, rotation_hz=95)
     growth = ranges(turning.problem())[:, 1] / ranges(still.problem())[:, 1]
-    weakening = 1 - 0.95**2
-    assert growth == pytest.approx([weakening**-0.3, weakening**-0.3, weakening**0.2], rel=0.15)
+    assert growth[:2] == pytest.approx((1 - 0.95**2) ** -0.3, rel=0.15)
+    assert growth[2] == 1
 
 
 @pytest.mark.parametrize(
