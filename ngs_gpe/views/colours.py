@@ -8,6 +8,7 @@ DENSITY = colormaps["inferno"]
 PHASE = colormaps["twilight"]
 PHASE_TICKS = {-np.pi: "−π", -np.pi / 2: "−π/2", 0.0: "0", np.pi / 2: "π/2", np.pi: "π"}
 NOTHING = "#f0f3f5"
+ONE_ORDER = "#a9dcd0"  # pale, since only the edges have something to show
 
 # From Okabe and Ito's palette, which the colour-blind can tell apart.
 SPLIT, RAISED, BOTH, VORTEX = "#d55e00", "#0072b2", "#009e73", "#56d4ff"
@@ -16,5 +17,6 @@ SPLIT, RAISED, BOTH, VORTEX = "#d55e00", "#0072b2", "#009e73", "#56d4ff"
 def order_colours(orders: np.ndarray) -> tuple[range, Colormap]:
     """The orders from the lowest to the highest, and a map with one colour for each."""
     every = range(int(orders.min()), int(orders.max()) + 1)
-    shades = np.linspace(0.2, 1, len(every)) if len(every) > 1 else np.array([0.6])
-    return every, ListedColormap(colormaps["viridis"](shades))
+    if len(every) == 1:
+        return every, ListedColormap([ONE_ORDER])
+    return every, ListedColormap(colormaps["viridis"](np.linspace(0.3, 1, len(every))))

@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Normalize, to_rgb
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 
 from ..solver.vortices import Vortex
 from ..state import State
@@ -107,7 +108,9 @@ class Map:
 
     def _cells(self) -> tuple[np.ndarray, PolyCollection]:
         elements, shapes = outlines.polygons(self._state.space.triangulation, self._plane)
-        width = float(np.clip(12 / np.sqrt(len(shapes) + 1), 0.1, 0.6))
+        # Small elements get thin edges, so that a graded mesh shows at both of its ends.
+        sizes = np.array([np.ptp(shape, axis=0).max() for shape in shapes])
+        width = np.clip(16 * sizes / np.ptp(self._window, axis=1).max(), 0.15, 0.6).tolist()
         cells = PolyCollection(shapes, edgecolors="#15202b", linewidths=width, snap=False)
         self._ax.add_collection(cells, autolim=False)
         return elements, cells
@@ -127,6 +130,7 @@ class Map:
                     "mew": 0.9,
                     "ms": size,
                     "label": label,
+                    "path_effects": [withStroke(linewidth=1.9, foreground="#15202b")],
                 }
                 self._ax.plot(*np.transpose(points), marker, scalex=False, scaley=False, **style)
         for (x, y), winding in marks:
