@@ -1,1 +1,1 @@
-"""Measurements of speed and accuracy. Run each from the top folder, as `python -m benchmarks.NAME`."""
+"""Measurements of speed and accuracy. Run from the top folder: `python -m benchmarks.NAME`."""

@@ -9,7 +9,7 @@ import ngs_gpe as gpe
 from ngs_gpe.fem import polynomials
 from ngs_gpe.fem.cholesky import Cholesky
 from ngs_gpe.fem.locate import locate
-from ngs_gpe.fem.space import count_dofs
+from ngs_gpe.fem.native import count_dofs
 
 BOXES = [gpe.box(*[(0.1, 1.2)] * dim) for dim in (1, 2, 3)]
 DOMAINS = [*BOXES, gpe.disc(1.5), gpe.ball(1.5)]

@@ -23,7 +23,7 @@ def _along(mats: Sequence[Array], a: Array) -> Array:
         b = np.moveaxis(a, axis, 0)
         flat = np.ascontiguousarray(b).reshape(b.shape[0], -1)
         out = (m @ flat.view(float)).view(complex)
-        a = np.moveaxis(out.reshape((m.shape[0],) + b.shape[1:]), 0, axis)
+        a = np.moveaxis(out.reshape((m.shape[0], *b.shape[1:])), 0, axis)
     return a
 
 

@@ -67,7 +67,7 @@ class Integrated:
     def after(self, rows: np.ndarray) -> np.ndarray:
         """Each element's split row vector (parts, k, n) times its matrix."""
         values = np.einsum("apkq,abkq->bpkq", [product(rows, t) for t in self.left], self.factors)
-        return sum(product(v, table.T) for v, table in zip(values, self.right, strict=True))
+        return np.sum([product(v, t.T) for v, t in zip(values, self.right, strict=True)], axis=0)
 
     @cached_property
     def _entries(self) -> np.ndarray:

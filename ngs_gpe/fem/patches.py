@@ -11,7 +11,7 @@ import numpy as np
 from ..geometry import simplices
 from . import polynomials
 from .basis import entity_vertices
-from .space import entity_orders, native_dofs, native_space
+from .native import entity_orders, native_dofs, native_space
 from .triangulation import Triangulation
 
 

@@ -93,7 +93,7 @@ class Triangulation:
 
     @cached_property
     def openings(self) -> np.ndarray:
-        """(vertices,) the share of the space around each that the elements fill; ½ at a flat wall."""
+        """(vertices,) the share of the space around each that is domain: ½ at a flat wall."""
         shares, corners = np.zeros(len(self.points)), self.points[self.vertices]
         for corner in range(self.dim + 1) if self.dim > 1 else ():
             edges = np.delete(corners, corner, axis=1) - corners[:, corner, None]

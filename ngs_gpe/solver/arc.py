@@ -52,7 +52,7 @@ class Arc:
         sign = -1.0 if self._slope > 0 else 1.0
         changes = self._changes(sign * _ANGLES)
         rising = np.diff(changes) > 0
-        place = changes.argmin() if anywhere or not rising.any() else rising.argmax()
+        place = int(changes.argmin() if anywhere or not rising.any() else rising.argmax())
         low, high = _ANGLES[max(place - 1, 0)], _ANGLES[min(place + 1, len(_ANGLES) - 1)]
         for _ in range(2):
             angles = low + (high - low) * _STEPS

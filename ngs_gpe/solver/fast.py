@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..fem.native import count_dofs
 from ..fem.refinement import Descent
-from ..fem.space import MAX_ORDER, HpSpace, count_dofs
+from ..fem.space import MAX_ORDER, HpSpace
 from ..fem.triangulation import CURVE_ORDERS
 from ..records import ErrorParts, Refinement, StopReason
 from .energy import Point

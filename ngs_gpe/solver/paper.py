@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..fem.native import count_dofs
 from ..fem.refinement import Descent, smooth
-from ..fem.space import MAX_ORDER, HpSpace, count_dofs
+from ..fem.space import MAX_ORDER, HpSpace
 from ..records import ErrorParts, Refinement, StopReason
 from .energy import Point
 from .estimate import better_geometry

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from ..fem.native import count_dofs
 from ..fem.refinement import smooth
-from ..fem.space import HpSpace, count_dofs
+from ..fem.space import HpSpace
 from ..fem.triangulation import Triangulation
 from ..geometry import domains
 from .cloud import Cloud

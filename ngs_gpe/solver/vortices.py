@@ -1,6 +1,7 @@
 """Find the vortices of a function: points in 2D, lines in 3D."""
 
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,7 +98,7 @@ def _points(space: HpSpace, u: np.ndarray, lattice: Lattice, level: float) -> tu
                 radius = np.linalg.norm(lattice.points[patch == label] - centre, axis=1).max()
                 centre = _centre(space, u, centre, radius + reach[own].max(), winding)
             found.append(Vortex(tuple(centre.tolist()), winding))
-    return tuple(sorted(found, key=lambda vortex: np.hypot(*vortex.position)))
+    return tuple(sorted(found, key=lambda vortex: math.hypot(*vortex.position)))
 
 
 def _centre(
@@ -163,7 +164,7 @@ def _lines(space: HpSpace, u: np.ndarray, lattice: Lattice, level: float) -> tup
         )
         if line.winding and line.length > 2 * radius and not repeated:
             lines.append(line)
-    return tuple(sorted(lines, key=lambda line: np.hypot(*line.position[:2])))
+    return tuple(sorted(lines, key=lambda line: math.hypot(*line.position[:2])))
 
 
 def _surroundings(

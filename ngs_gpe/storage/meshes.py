@@ -6,7 +6,7 @@ import numpy as np
 from ..fem import polynomials
 from ..fem.basis import ENTITIES
 from ..fem.cells import Cells
-from ..fem.space import _reordering, entity_orders, native_dofs
+from ..fem.native import entity_orders, native_dofs, reordering
 from ..fem.triangulation import CURVE_ORDERS, Triangulation
 from ..geometry import simplices
 from ..geometry.simplices import NETGEN_LOCK, Simplices
@@ -105,7 +105,7 @@ def _deformation(grid: Triangulation, curved: np.ndarray, bent: Cells) -> ng.Gri
             continue
         local, inner = offsets @ shapes.from_modes, slice(shapes.skeleton, None)
         for row, places in zip(local, grid.places[elements], strict=True) if dim == 3 else ():
-            row[:, inner] = row[:, inner] @ _reordering(shapes, tuple(places))
+            row[:, inner] = row[:, inner] @ reordering(shapes, tuple(places))
         native[dofs] = local.swapaxes(1, 2)
         native[: len(grid.points)] = native[-1] = 0  # Vertices and straight facets stay in place.
         misfit = np.abs((native[dofs].swapaxes(1, 2) - local) @ shapes.modes).max()
