@@ -18,6 +18,7 @@ from .records import (
     Level,
     Minimum,
     Refinement,
+    SaddleWarning,
     StopReason,
 )
 from .solver.energy import Energy
@@ -56,6 +57,7 @@ __all__ = [
     "Problem",
     "ReductionWarning",
     "Refinement",
+    "SaddleWarning",
     "Search",
     "Stability",
     "State",

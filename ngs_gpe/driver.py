@@ -12,7 +12,7 @@ from .geometry.fields import Field
 from .options import Options, Search
 from .problem import Problem
 from .progress import Progress
-from .records import ConfinementWarning, ConvergenceWarning, StopReason
+from .records import ConfinementWarning, ConvergenceWarning, SaddleWarning, StopReason
 from .run import Run, as_guess
 from .solver.clock import Clock
 from .solver.stage import CRITICAL_BETA, Task
@@ -84,6 +84,13 @@ def ground_state(
             f"rotation (omega = {problem.omega:g}) overcomes the trap, and the cloud lies against "
             "the wall; the result depends on the domain",
             ConfinementWarning,
+            stacklevel=2,
+        )
+    if run.at_saddle:
+        warnings.warn(
+            "the initial guess leads to a saddle of the energy, not a minimum; "
+            "break its symmetry, or leave out `initial`, to get a lower state",
+            SaddleWarning,
             stacklevel=2,
         )
     if not state.converged:

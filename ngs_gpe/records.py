@@ -15,6 +15,10 @@ class ConfinementWarning(UserWarning):
     """The wall holds the cloud, because rotation overcomes the trap."""
 
 
+class SaddleWarning(UserWarning):
+    """The initial guess led to a stationary state that is no minimum."""
+
+
 class StopReason(enum.Enum):
     """Why a solve ended. Only `TOLERANCE` and `ENERGY_DECAY` mean that it converged."""
 

@@ -47,11 +47,17 @@ class Run:
         self._task, self._method, self._seed, self._guess = task, method, seed, guess
         self._search, self._executor, self._order = search, executor, _starting_order(task, method)
         self._searcher: Searcher | None = None
+        self._fast: FastMethod | None = None
         self._rivals: list[Rival] = []
         self._delay = 0.0
         self.state: State | None = None
         self._resumed: State | None = None
         self.against_wall = self.search_cut_short = False
+
+    @property
+    def at_saddle(self) -> bool:
+        """Whether the user's guess has led to a saddle."""
+        return self._fast is not None and self._fast.at_saddle
 
     def resume(self, file: Checkpoint) -> None:
         """Go on from what `file` holds."""
@@ -106,7 +112,10 @@ class Run:
                 return self._searched(cloud, space, report)
             else:
                 u, lowest = (papers_guess if paper else thomas_fermi)(cloud, space), True
-        return papers_method(task, space, u) if paper else iter(FastMethod(task, space, u, lowest))
+        if paper:
+            return papers_method(task, space, u)
+        self._fast = FastMethod(task, space, u, lowest)
+        return iter(self._fast)
 
     def _searched(
         self, cloud: Cloud, space: HpSpace, report: Callable[[str], None]

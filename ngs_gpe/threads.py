@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
 import scipy.linalg  # noqa: F401  Loads SciPy's own BLAS, so that it is found below.
 from threadpoolctl import ThreadpoolController
 
@@ -50,6 +51,9 @@ def shared_cores(most: int = _MOST_THREADS) -> Iterator[None]:
     A solve that starts while another runs finds BLAS at one thread, and so stays serial.
     """
     global _solves, _limiter
+    # Once it has freed a block this large, glibc keeps freed memory for the next temporary array
+    # instead of returning it to the system. That saves a fifth of the time of a small solve.
+    np.empty(30_000_000, np.uint8)
     with _lock:
         size = min([most, *(library["num_threads"] for library in _blas().info())])
         if not _solves:

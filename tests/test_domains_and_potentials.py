@@ -220,7 +220,8 @@ def test_a_bright_soliton_breaks_the_symmetry_of_a_double_well():
     assert state.converged
     assert max(left, right) > 10 * min(left, right)
     assert state.stability().verdict == "minimum"
-    symmetric = gpe.ground_state(problem, initial=ng.exp(-((x * x - 4) ** 2) / 8))
+    with pytest.warns(gpe.SaddleWarning):
+        symmetric = gpe.ground_state(problem, initial=ng.exp(-((x * x - 4) ** 2) / 8))
     assert symmetric.energy > state.energy + 0.1
     assert symmetric.stability().verdict == "saddle"
 

@@ -1,5 +1,7 @@
 """Vortices and stability of states that are known."""
 
+import warnings
+
 import ngsolve as ng
 import numpy as np
 import pytest
@@ -76,13 +78,29 @@ def test_spectrum_of_the_oscillator():
 
 @pytest.mark.parametrize(("omega", "verdict"), [(0.4, "minimum"), (0.05, "saddle")])
 def test_initial_follows_a_state_that_is_not_the_lowest(omega, verdict):
-    state = gpe.ground_state(gpe.Problem(square(8), TRAP, 100, omega), initial=(x + 1j * y) * BELL)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        state = gpe.ground_state(
+            gpe.Problem(square(8), TRAP, 100, omega), initial=(x + 1j * y) * BELL
+        )
+    assert [w.category for w in caught] == [gpe.SaddleWarning] * (verdict == "saddle")
     assert state.converged
     assert state.energy == pytest.approx(3.96892172 + 0.4 - omega, abs=5e-8)
     assert state.angular_momentum == pytest.approx(1, abs=1e-6)
     assert [v.winding for v in state.vortices()] == [1]
     assert state.minima == ()
     assert state.stability().verdict == verdict
+
+
+@pytest.mark.parametrize(
+    "angle", [pytest.param(0, marks=pytest.mark.slow), 20, pytest.param(45, marks=pytest.mark.slow)]
+)
+@pytest.mark.filterwarnings("error")
+def test_a_soft_mode_is_followed_to_its_end(angle):
+    # The walls favour one angle of the square of four vortices, by 1.3e-7.
+    guess = ((x + 1j * y) ** 4 - 5 * np.exp(4j * np.radians(angle))) * ng.exp(-TRAP) / (1 + TRAP)
+    state = gpe.ground_state(gpe.examples.get("rotating-0.75"), 1e-10, initial=guess)
+    assert state.converged
+    assert state.energy == pytest.approx(3.381027742077, abs=3.4e-10)
 
 
 def test_a_pair_of_vortices_in_a_round_trap_is_flat():

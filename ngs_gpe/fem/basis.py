@@ -107,14 +107,12 @@ def entity_vertices(dim: int) -> np.ndarray:
 
 @lru_cache(maxsize=96)
 def _values(shapes: Basis, width: int) -> np.ndarray:
-    points = polynomials.gauss(shapes.dim, width).points
-    return shapes.modes @ polynomials.orthonormal(shapes.order, points).T
+    return shapes.modes @ polynomials.tabulated(shapes.dim, shapes.order, width).T
 
 
 @lru_cache(maxsize=24)
 def _slopes(shapes: Basis, width: int) -> np.ndarray:
-    points = polynomials.gauss(shapes.dim, width).points
-    return shapes.gradient @ polynomials.orthonormal(shapes.order, points).T
+    return shapes.gradient @ polynomials.tabulated(shapes.dim, shapes.order, width).T
 
 
 def _degrees(vertices: int, order: int) -> np.ndarray:

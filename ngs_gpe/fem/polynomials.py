@@ -11,7 +11,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.special import roots_jacobi
+from scipy.special import eval_jacobi, roots_jacobi
 
 # The barycentric corners of a simplex inside another; hashable, so that tables can be cached.
 Corners: TypeAlias = tuple[tuple[float, ...], ...]
@@ -34,7 +34,7 @@ def gauss(dim: int, width: int) -> Rule:
     """The collapsed Gauss rule with `width` points an axis, exact to degree 2 width − 1."""
     points, weights = np.ones((1, 1)), np.ones(1)
     for axis in range(dim):
-        roots, masses = roots_jacobi(width, axis, 0)
+        roots, masses = _gauss_jacobi(width, axis)
         last = np.tile((1 + roots) / 2, len(points))[:, None]
         points = np.hstack([np.repeat(points, width, axis=0) * (1 - last), last])
         weights = np.outer(weights, masses / masses.sum()).ravel()
@@ -50,14 +50,13 @@ def multi_indices(dim: int, degree: int) -> np.ndarray:
 
 def degrees(dim: int, degree: int) -> np.ndarray:
     """The degree of each orthonormal polynomial up to `degree`."""
-    return np.sort(multi_indices(dim, degree).sum(axis=1))
+    return _graded(dim, degree).sum(axis=1)
 
 
 def orthonormal(degree: int, points: np.ndarray) -> np.ndarray:
     """The Dubiner polynomials up to `degree` at `points`, (n, size)."""
     dim = points.shape[1] - 1
-    indices = multi_indices(dim, degree)
-    indices = indices[np.argsort(indices.sum(axis=1), kind="stable")]
+    indices = _graded(dim, degree)
     sums, lower = np.cumsum(points, axis=1).T, np.zeros(len(indices), int)
     values = np.ones((len(indices), len(points)))
     for axis in range(dim):
@@ -69,10 +68,19 @@ def orthonormal(degree: int, points: np.ndarray) -> np.ndarray:
     return values.T
 
 
-@lru_cache(maxsize=96)
+@lru_cache(maxsize=64)
 def tabulated(dim: int, degree: int, width: int) -> np.ndarray:
     """The orthonormal polynomials at the points of `gauss(dim, width)`, (n, size)."""
-    return orthonormal(degree, gauss(dim, width).points)
+    # On this rule each polynomial is a product of one factor for each axis.
+    indices = _graded(dim, degree)
+    values, lower = np.ones((len(indices), 1)), np.zeros((len(indices), 1), int)
+    for axis, own in enumerate(indices.T[..., None]):
+        roots = _gauss_jacobi(width, axis)[0]
+        factor = eval_jacobi(own, 2 * lower + axis, 0, roots) * ((1 - roots) / 2) ** lower
+        lower = lower + own
+        factor *= np.sqrt((2 * lower + axis + 1) / (axis + 1))
+        values = (values[:, :, None] * factor[:, None]).reshape(len(indices), -1)
+    return values.T
 
 
 def project(values: np.ndarray, dim: int, degree: int, width: int) -> np.ndarray:
@@ -106,6 +114,17 @@ def red_refinement(dim: int) -> tuple[np.ndarray, np.ndarray]:
             path.append((path[-1][0] + 1 - move, path[-1][1] + move))
         children.append([pairs.index(pair) for pair in path])
     return vertices, np.array(children)
+
+
+@cache
+def _gauss_jacobi(width: int, alpha: int) -> tuple[np.ndarray, np.ndarray]:
+    return roots_jacobi(width, alpha, 0)
+
+
+@cache
+def _graded(dim: int, degree: int) -> np.ndarray:
+    indices = multi_indices(dim, degree)
+    return indices[np.argsort(indices.sum(axis=1), kind="stable")]
 
 
 def _jacobi(degree: int, alphas: np.ndarray, x: np.ndarray, t: np.ndarray) -> np.ndarray:

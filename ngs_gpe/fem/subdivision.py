@@ -70,14 +70,14 @@ class Subdivision:
         self._walls, self._cancellation = walls, np.ones(len(elements))
         self.points = 0
 
-    def probe(self, depths: np.ndarray) -> None:
-        """Fit each element on all its cells at the given depth."""
+    def probe(self, depths: np.ndarray, least: int) -> None:
+        """Fit each element on all its cells at the given depth, to degree `least` or more."""
         count, corners = len(self._elements), np.eye(self._dim + 1)
         roots = self._blank(np.arange(count), np.tile(corners, (count, 1, 1)), 0, [])
         generation, total = roots, int((2.0 ** (self._dim * depths)).sum())
         while True:
             deeper = depths[generation.rows] > generation.depth
-            self._fit(generation, np.flatnonzero(~deeper), total)
+            self._fit(generation, np.flatnonzero(~deeper), total, max(least, _LOW_DEGREE))
             if not deeper.any():
                 break
             generation = self._split([(generation, np.flatnonzero(deeper))])
@@ -199,10 +199,12 @@ class Subdivision:
     def _cost(self, degree: int) -> int:
         return len(_stencil(self._dim, degree)[0])
 
-    def _fit(self, cells: _Generation, which: np.ndarray, peers: int) -> None:
+    def _fit(
+        self, cells: _Generation, which: np.ndarray, peers: int, least: int = _LOW_DEGREE
+    ) -> None:
         """Fit some cells, at a degree that suits a sweep over `peers` cells."""
         many = peers * self._cost(self._degree) > _MANY_POINTS
-        degree = min(_LOW_DEGREE, self._degree) if many else self._degree
+        degree = min(least, self._degree) if many else self._degree
         points, analysis, synthesis, weights = _stencil(self._dim, degree)
         cells.modes = _padded(cells.modes, len(synthesis))
         self.points += len(which) * len(points)

@@ -44,7 +44,12 @@ def estimate(point: Point) -> Estimate:
     power_law = (space.orders / (space.orders + 2)) ** 2.5 * (np.exp(own) > ROUGH)
     errors = gain / (1 - np.maximum(np.exp(2 * np.maximum(own, around)), power_law))
 
-    doubtful = (np.exp(own) > ROUGH) & (gain > 0.05 * gain.sum())
+    # At a re-entrant corner, much of the error lies beyond the reach of both trials.
+    grid = space.triangulation
+    cornered = grid.reentrant_vertices[grid.vertices].any(axis=1) & (np.exp(own) > 0.6 * ROUGH)
+    errors[cornered] *= 1.7
+
+    doubtful = (np.minimum(np.exp(own), rates) > ROUGH) & (gain > 0.05 * gain.sum()) & ~cornered
     doubtful[np.argsort(-gain * doubtful)[_MOST_H_TRIALS[space.dim] :]] = False
     h_decay = np.full(len(gain), np.nan)
     if doubtful.any():
@@ -53,12 +58,6 @@ def estimate(point: Point) -> Estimate:
         patch = gain + np.append(gain, 0)[neighbours].sum(axis=1)
         advantage = np.clip(np.nan_to_num(h_decay) / np.maximum(patch, 1e-300), 1, 10)
         errors, rates = errors * advantage, rates ** (1 / advantage)
-    # At a re-entrant corner, much of the error lies beyond the reach of both trials.
-    errors[
-        space.triangulation.reentrant_vertices[space.triangulation.vertices].any(axis=1)
-        & (np.exp(own) > 0.6 * ROUGH)
-    ] *= 1.7
-
     # A narrow peak acts as a point source, which has energy to gain on every scale down to its own.
     narrow = point.functional.potential.narrow
     for element, peak in narrow.items():

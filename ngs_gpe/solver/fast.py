@@ -19,7 +19,7 @@ from .saddles import SaddleKeeper, saddle_ahead
 from .stage import Stage, Task, collapses, evaluate
 
 # Shares of the tolerance.
-_DISCRETISATION, _MINIMISATION, _QUADRATURE, _GEOMETRY = 0.45, 0.05, 0.05, 0.1
+_DISCRETISATION, _MINIMISATION, _QUADRATURE, _GEOMETRY = 0.35, 0.05, 0.05, 0.1
 _MOST_BUDGET = 16 * BUDGET
 
 
@@ -30,6 +30,9 @@ class FastMethod:
         lowest: Look for the ground state, rather than keep the state that `u` leads to.
         stride: The most by which one level should lower the error.
         degrees: What is known of the potential on `space`; see `Potential`.
+
+    Attributes:
+        at_saddle: `u` has led to a saddle, which is being kept.
     """
 
     def __init__(
@@ -45,20 +48,21 @@ class FastMethod:
         self._lowest, self._stride = lowest, stride or 1e7
         self._budget = BUDGET
         self._totals: list[float] = []
+        self.at_saddle = False
 
     def __iter__(self) -> Iterator[Stage]:
         task, (space, u, degrees) = self._task, self._start
-        expected, goal, holding = None, task.goal(0), False
+        expected, goal = None, task.goal(0)
         while True:
             point = evaluate(task, space, u, _QUADRATURE * goal, degrees, self._budget)
             if expected is None and not self._lowest and (near := saddle_ahead(point, task.clock)):
-                point, holding = near, True
-            minimiser = SaddleKeeper(point, task.clock) if holding else Minimiser(point, task.clock)
+                point, self.at_saddle = near, True
+            minimiser = (SaddleKeeper if self.at_saddle else Minimiser)(point, task.clock)
             minimiser.approach(0.003 * (expected or 1e-4 * point.unit))
             # What is left of the residual would pass for roughness where the error is small.
             minimiser.approach_quickly(1e-3 * goal, 6)
             seen, errors = self._assess(minimiser)
-            point, holding = minimiser.point, minimiser.holding
+            point, self.at_saddle = minimiser.point, minimiser.holding
             goal = self._reachable(point, errors)
 
             curve_order = space.triangulation.curve_order
@@ -124,7 +128,7 @@ class FastMethod:
             excess = max(excess, 2.5)
             levels = math.ceil(math.log(excess) / math.log(self._stride))
             aim = errors.discretisation / excess ** (1 / levels)
-            step = plan(space, seen, aim, refinement)
+            step = plan(space, seen, aim, errors.discretisation / excess, refinement)
         else:
             nothing = np.zeros(len(space.orders), int)
             step = Plan(nothing > 0, nothing, [], errors.discretisation + errors.round_off)
@@ -182,7 +186,7 @@ class FastMethod:
             if count_dofs(descent.triangulation, orders) <= self._task.max_dofs:
                 return step, descent, orders
             aim = max(math.sqrt(aim * total) / 3, 1.5 * aim)
-            smaller = plan(space, seen, aim, self._task.refinement)
+            smaller = plan(space, seen, aim, aim, self._task.refinement)
             if aim > 0.7 * total or not (smaller.cut.any() or smaller.raised.any()):
                 return step, None, orders
             step = smaller

@@ -7,7 +7,7 @@ from numpy.linalg import LinAlgError
 
 from ..fem.cholesky import Cholesky
 from ..fem.forms import product, split, weighted_mass
-from .energy import Point, Quadrature, pointwise_inner
+from .energy import Point, Quadrature, inner, pointwise_inner
 
 # Above this many operations for a real factor, the Hessian (eight times as many) is not factored.
 _HESSIAN_OPERATIONS = 1.5e10
@@ -80,6 +80,19 @@ def hamiltonian(
         return Cholesky(functional.space, matrices)
     except LinAlgError:
         return None
+
+
+def is_lowest_orbital(point: Point, gap: float) -> bool:
+    """Whether H − μ + gap is positive. The coarse rule is tried first, if it is accurate enough."""
+    functional, shift = point.functional, gap - point.mu
+    if functional.potential.is_smooth:
+        level = inner(point.u, point.motion)
+        for rule, values in _samples(point, exact=False):
+            density = pointwise_inner(values, values)
+            level += inner(rule.weights * density, rule.potential + functional.beta * density)
+        if abs(level - point.mu) < 10 * gap and hamiltonian(point, gap - level, exact=False):
+            return True
+    return hamiltonian(point, shift) is not None
 
 
 def can_pair(point: Point) -> bool:

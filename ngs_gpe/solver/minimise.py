@@ -7,7 +7,7 @@ from .arc import Arc
 from .clock import Clock
 from .descent import Outcome, descend
 from .energy import Point, inner
-from .metrics import Metric, can_pair, hamiltonian, paired_hessian, plain_metric
+from .metrics import Metric, can_pair, hamiltonian, is_lowest_orbital, paired_hessian, plain_metric
 from .newton import newton
 from .spectrum import lowest_modes
 
@@ -103,7 +103,7 @@ class Minimiser:
 
     def _check(self, target: float) -> None:
         gap = max(target, self.point.matrix_round_off)
-        self.proven = hamiltonian(self.point, gap - self.point.mu) is not None
+        self.proven = is_lowest_orbital(self.point, gap)
         if self.proven:
             self.remaining = max(target, self.point.round_off)
 

@@ -47,58 +47,67 @@ class Plan(NamedTuple):
         return descent, smooth(descent.triangulation, orders)
 
 
-def plan(space: HpSpace, estimate: Estimate, goal: float, refinement: str) -> Plan:
-    """The cheapest refinement that should lower the error to `goal`, or a good way towards it."""
+def plan(space: HpSpace, estimate: Estimate, aim: float, goal: float, refinement: str) -> Plan:
+    """The cheapest refinement that should lower the error to `aim`, on the way to `goal`."""
     errors = estimate.errors.copy()
     if refinement == "h":
-        share = min(0.9, 1.3 * (1 - goal / max(errors.sum(), 1e-300)))
+        share = min(0.9, 1.3 * (1 - aim / max(errors.sum(), 1e-300)))
         split = mark_bulk(errors, max(share, 0.2))
         return Plan(split, np.zeros(len(errors), int), [], float(errors[~split].sum()))
 
     foci = find_singularities(space, estimate) if refinement == "hp" else []
-    foci = [focus.aimed_at(errors, 0.4 * goal / len(foci)) for focus in foci]
+    foci = [focus.aimed_at(errors, 0.4 * aim / len(foci)) for focus in foci]
     foci, left = [focus for focus in foci if focus.halvings], 0.0
     for focus in foci:
         left += errors[focus.elements].sum() / focus.gain**focus.halvings
         errors[focus.elements] = 0
+    aim = max(0.6 * aim, 0.01 * left) if foci else aim
     split, raised, expected = _cheapest(
-        space,
-        errors,
-        estimate.rates,
-        max(0.6 * goal, 0.01 * left) if foci else goal,
-        refinement == "hp",
+        space, errors, estimate.rates, aim, min(aim, goal), refinement == "hp"
     )
     return Plan(split, raised, foci, expected + left)
 
 
 def _cheapest(
-    space: HpSpace, errors: np.ndarray, rates: np.ndarray, goal: float, may_split: bool
+    space: HpSpace, errors: np.ndarray, rates: np.ndarray, aim: float, goal: float, may_split: bool
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """For each element, whether to split it and by how much to raise it; and the error left."""
-    splits, raises = np.divmod(np.arange((1 + may_split) * (_MOST_RAISE + 1)), _MOST_RAISE + 1)
-    own, top = space.orders[:, None], MAX_ORDER[space.dim]
+    own, top, dim = space.orders[:, None], MAX_ORDER[space.dim], space.dim
+    splits, raises = np.divmod(np.arange((1 + may_split) * top), top)
     rough = may_split & (rates[:, None] > 0.55) & (own > 4)
-    # The estimated rates compare a conforming gain with a broken norm, which makes them too slow.
-    rates = np.clip(0.65 * rates, 0.03, 0.7)[:, None]
+    # At low orders the estimated rates are too slow, and a split gains less than in theory.
+    maturity = np.clip(0.35 + 0.05 * own, 0.65, 0.9)
+    rates = np.clip(maturity * rates[:, None], 0.03, 0.7)
     orders, halved = own + raises, _after_splitting(rates)
-    # At moderate orders a split gains less than the asymptotic theory says.
-    factors = np.where(splits, (halved / rates) ** (0.6 * own) * halved**raises, rates**raises)
+    factors = np.where(splits, (halved / rates) ** (maturity * own) * halved**raises, rates**raises)
     predicted = errors[:, None] * factors
-    dofs = np.where(splits, _SPLIT_COST[space.dim], 1) * orders.astype(float) ** space.dim
+    dofs = np.where(splits, _SPLIT_COST[dim], 1) * orders.astype(float) ** dim
     costs = dofs * (1 + 0.5 * (orders / top) ** 2)  # The work for each dof grows with the order.
     costs[(orders > top) | (rough & (raises > 0) & (splits == 0))] = np.inf
 
+    # An element that will have to be split in the end should not get a high order first.
+    final = _at_common_price(predicted, costs, dofs, goal, np.inf)[:, None]
+    costs[(splits > splits[final]) | (raises > np.minimum(raises[final], _MOST_RAISE))] = np.inf
+    choice = _at_common_price(
+        predicted, costs, dofs, aim, _MOST_GROWTH[dim] * dofs[:, 0].sum() + 500
+    )
+    return splits[choice] == 1, raises[choice], float(predicted[np.arange(len(own)), choice].sum())
+
+
+def _at_common_price(
+    errors: np.ndarray, costs: np.ndarray, dofs: np.ndarray, goal: float, most: float
+) -> np.ndarray:
+    """The option of each element, at the highest price that meets `goal` or uses `most` dofs."""
     # Where a few elements cannot get there in one level, the others need not make up for them.
-    goal = max(goal, 2 * np.where(np.isfinite(costs), predicted, np.inf).min(axis=1).sum())
-    rows, most = np.arange(len(errors)), _MOST_GROWTH[space.dim] * dofs[:, 0].sum() + 500
+    goal = max(goal, 1.5 * np.where(np.isfinite(costs), errors, np.inf).min(axis=1).sum())
+    rows = np.arange(len(errors))
     low, high = math.log(goal / dofs.sum()) - 12, math.log(errors.max() + goal)
-    for _ in range(16):
+    for _ in range(14):
         price = (low + high) / 2
-        choice = (predicted + math.exp(price) * costs).argmin(axis=1)
-        enough = predicted[rows, choice].sum() < goal or dofs[rows, choice].sum() > most
+        choice = (errors + math.exp(price) * costs).argmin(axis=1)
+        enough = errors[rows, choice].sum() < goal or dofs[rows, choice].sum() > most
         low, high = (price, high) if enough else (low, price)
-    choice = (predicted + math.exp(low) * costs).argmin(axis=1)
-    return splits[choice] == 1, raises[choice], float(predicted[rows, choice].sum())
+    return (errors + math.exp(low) * costs).argmin(axis=1)
 
 
 def _after_splitting(rates: np.ndarray) -> np.ndarray:

@@ -60,7 +60,7 @@ class Potential:
             cells = np.maximum(PROBES[dim] * shares[elements] / (degree + 1) ** dim, 1)
             depths = np.round(np.log2(cells) / dim).astype(int) * np.isinf(self.degrees[elements])
             tree = Subdivision(self._sample, dim, elements, degree, grid.neighbours[elements] < 0)
-            tree.probe(depths)
+            tree.probe(depths, 2 * int(space.orders[elements].max()))
             share = len(elements) / np.count_nonzero(~self._direct)
             share = (share + weights[elements].sum() / weights[~self._direct].sum()) / 2
             tree.improve(
@@ -73,6 +73,15 @@ class Potential:
             modes, self._misfits[elements], found = tree.result()
             self.degrees[elements] = np.minimum(self.degrees[elements], found)
             self._modes[degree] = elements, modes
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the modes of V beyond degree p + 1 are small on every element."""
+        for degree, (_, modes) in self._modes.items():
+            tail = np.abs(modes[:, polynomials.size(self._grid.dim, degree // 2 + 1) :]).max(axis=1)
+            if (tail > 1e-3 * np.abs(modes).max(axis=1)).any():
+                return False
+        return True
 
     def values(
         self, elements: np.ndarray, order: int, width: int, part: Corners | None = None

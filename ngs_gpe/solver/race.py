@@ -1,5 +1,6 @@
 """Refine rival minima side by side, until their error estimates tell them apart."""
 
+import itertools
 from collections.abc import Callable, Iterator
 
 from ..fem.space import HpSpace
@@ -42,6 +43,18 @@ class Rival:
             stage.energy - self.going * stage.errors.discretisation / 3,
         )
 
+    def is_like(self, other: "Rival") -> bool:
+        """Whether the two are one state, in two of the positions that a symmetry allows."""
+        mine, theirs = self.stages[-1], other.stages[-1]
+        scale = mine.parts.kinetic + abs(mine.parts.interaction)
+        return (
+            self.found.vortices == other.found.vortices
+            and abs(mine.energy - theirs.energy) <= max(self.error, other.error)
+            and all(
+                abs(a - b) < 1e-4 * scale for a, b in zip(mine.parts, theirs.parts, strict=True)
+            )
+        )
+
     def advance(self) -> None:
         """Compute one more level."""
         self.stages.append(next(self._levels))
@@ -60,11 +73,18 @@ class Rival:
 
 
 def race(rivals: list[Rival], most: int, report: Callable[[str], None]) -> Rival:
-    """The lowest of the `rivals`. At most `most` of them are refined further."""
+    """The lowest of the `rivals`. At most `most` of them are refined further.
+
+    A rival that turns out to repeat another is removed from the list.
+    """
     alive = sorted(rivals, key=lambda rival: sum(rival.bounds))[:most]
     while True:
         ceiling = min(rival.bounds[1] for rival in alive)
         alive = [rival for rival in alive if rival.bounds[0] <= ceiling]
+        for better, worse in itertools.combinations(sorted(alive, key=lambda r: r.error), 2):
+            if worse in alive and better.is_like(worse):
+                alive.remove(worse)
+                rivals.remove(worse)
         going = [rival for rival in alive if rival.going]
         if len(alive) == 1 or not going:
             return min(alive, key=lambda rival: rival.bounds[1])

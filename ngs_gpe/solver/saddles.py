@@ -23,10 +23,13 @@ def saddle_ahead(point: Point, clock: Clock) -> Point | None:
     """The point to which a short descent leads, if that is all but a steep saddle."""
     for _ in range(4):
         target = 1e-6 * point.unit
-        point, _, remaining = descend(point, plain_metric(point), target, 10, clock)
+        metric = plain_metric(point)
+        point, _, remaining = descend(point, metric, target, 10, clock)
         if remaining <= target:
-            values = lowest_modes(point, 1, _STEEP * point.unit, 15, clock).values
-            return point if values.size and values[0] < -_STEEP * point.unit else None
+            # What is left of the residual can make a soft mode look steep, so look twice.
+            if _steep(point, clock) and (near := _stationary(point, metric, target, clock)):
+                return near.point if _steep(near.point, clock) else None
+            break
     return None
 
 
@@ -55,6 +58,11 @@ class SaddleKeeper(Minimiser):
         else:
             self.holding = False
         return self.holding
+
+
+def _steep(point: Point, clock: Clock) -> bool:
+    values = lowest_modes(point, 1, _STEEP * point.unit, 15, clock).values
+    return bool(values.size and values[0] < -_STEEP * point.unit)
 
 
 def _stationary(point: Point, metric: Metric, target: float, clock: Clock) -> Outcome | None:
