@@ -82,9 +82,10 @@ def product(case: Case, domain: Any = None, **settings: Any) -> tuple[float, int
 
 
 def one_level(case: Case, cells: int) -> tuple[float, int, float]:
-    """Minimise and estimate once, at order 8 on a given grid."""
+    """Minimise and estimate once, at order 6 on a given grid, far from the tolerance."""
     warnings.simplefilter("ignore", gpe.ConvergenceWarning)
-    return product(case, _grid(case, cells), refine="h", options=gpe.Options(order=8, max_levels=1))
+    options = gpe.Options(order=6, max_levels=1)
+    return product(case._replace(error=3e-12), _grid(case, cells), refine="h", options=options)
 
 
 def spectral(kind: type, case: Case, size: int, **stop: float) -> tuple[float, int, float]:

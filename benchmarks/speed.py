@@ -103,7 +103,7 @@ def corner(bench: Bench) -> None:
 
 
 def scaling(bench: Bench) -> None:
-    """One level of order 8, on two meshes with ten times the dofs."""
+    """One level of order 6, on two meshes with ten times the dofs."""
     small, large = bench.compare("lattice", ("level", 24), ("level", 76))
     scale = 10 * small["dofs"] / large["dofs"]
     bench.judge("time at ten times the dofs", scale * large["seconds"] / small["seconds"], most=15)

@@ -61,7 +61,7 @@ def shared_cores(most: int = _MOST_THREADS) -> Iterator[None]:
         _solves += 1
     before = _team.pool, _team.size
     try:
-        if most == 1:  # A worker forked during a solve inherits its pool, but not the threads.
+        if size == 1:  # A worker forked during a solve inherits its pool, but not the threads.
             _team.pool = None
         if size > 1 and _blas().lib_controllers:
             with ThreadPoolExecutor(size - 1) as _team.pool:

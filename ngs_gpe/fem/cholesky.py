@@ -15,6 +15,7 @@ from .space import HpSpace
 
 # Fronts above this size are split in two, so that nearly all work is matrix products.
 _DIRECT_SIZE = 96
+_BATCHED_SIZE = 20
 
 
 class Cholesky:
@@ -36,14 +37,16 @@ class Cholesky:
         self._elements: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         remainders = self._condense(space, matrices)
         self._dtype = np.result_type(*remainders)
-        pending = self._assemble_leaves(space, remainders)
-        del remainders
+        pending: dict[int, np.ndarray] = {}
         fronts = space.dissection.fronts
         steps: dict[int, np.ndarray] = {}
 
         def factor(place: int) -> None:
             front = fronts[place]
-            matrix = self._merge(front, pending) if front.children else pending.pop(place)
+            if front.children:
+                matrix = self._merge(front, pending)
+            else:
+                matrix = self._assemble(front, space.dissection.members[place], remainders)
             steps[place], pending[place] = _eliminate(matrix, front.eliminated * (1 + paired))
 
         def factor_all(places: range) -> None:
@@ -53,7 +56,7 @@ class Cholesky:
         # The subtrees two levels down are independent; the few fronts above them are large.
         tops = [place for place, front in enumerate(fronts) if front.depth <= 2]
         below = [range(a + 1, b + 1) for a, b in zip([-1, *tops], tops, strict=False)]
-        large = space.dissection.operations > 2e8
+        large = space.dissection.operations * (1 + 7 * paired) > 5e6 * len(fronts)
         each(factor_all, [r for r in below if fronts[r[-1]].depth == 2], large)
         for depth in (1, 0):
             each(factor, [place for place in tops if fronts[place].depth == depth], large)
@@ -79,10 +82,22 @@ class Cholesky:
 
     def _sweep(self, x: np.ndarray) -> None:
         """Solve in place. The last dof of `x` takes what belongs to missing dofs."""
-        for inner, outer, step in self._elements:
+
+        def forward(element: tuple[np.ndarray, np.ndarray, np.ndarray]) -> np.ndarray:
+            inner, outer, step = element
             y = (step @ x[inner][..., None])[..., 0]
             x[inner] = y[:, outer.shape[1] :]
-            np.add.at(x, outer.ravel(), y[:, : outer.shape[1]].ravel())
+            return y[:, : outer.shape[1]].ravel()
+
+        def backward(element: tuple[np.ndarray, np.ndarray, np.ndarray]) -> None:
+            inner, outer, step = element
+            x[inner] = (np.hstack([x[outer], x[inner]])[:, None] @ step)[:, 0]
+
+        large = self._ndof > 25_000
+        for (_, outer, _), y in zip(
+            self._elements, each(forward, self._elements, large), strict=True
+        ):
+            np.add.at(x, outer.ravel(), y)
         for inner, outer, _, step in self._fronts:
             y = step @ x[inner]
             x[inner] = y[: len(inner)]
@@ -92,8 +107,7 @@ class Cholesky:
             np.conjugate(x, out=x)
         for inner, _, dofs, step in reversed(self._fronts):
             x[inner] = x[dofs] @ step
-        for inner, outer, step in self._elements:
-            x[inner] = (np.hstack([x[outer], x[inner]])[:, None] @ step)[:, 0]
+        each(backward, self._elements, large)
         if np.iscomplexobj(x):
             np.conjugate(x, out=x)
 
@@ -123,22 +137,23 @@ class Cholesky:
                 self._elements.append((dofs[:, cut:].copy(), dofs[:, :cut].copy(), step))
         return [remainder for _, remainder in results]
 
-    def _assemble_leaves(
-        self, space: HpSpace, remainders: list[np.ndarray]
-    ) -> dict[int, np.ndarray]:
-        tree, spare = space.dissection, 1 + self._paired
-        sizes = np.array([0 if f.children else (len(f.dofs) + 1) * spare for f in tree.fronts])
-        starts = np.cumsum(sizes**2) - sizes**2
-        store = np.zeros((sizes**2).sum(), self._dtype)
-        for leaves, slots, remainder in zip(tree.leaves, tree.slots, remainders, strict=True):
-            columns = self._spread(slots)
-            rows = starts[leaves, None] + sizes[leaves, None] * columns
-            np.add.at(store, (rows[:, :, None] + columns[:, None]).ravel(), remainder.ravel())
-        return {
-            place: store[start : start + size**2].reshape(size, size)[:-spare, :-spare]
-            for place, (start, size) in enumerate(zip(starts, sizes, strict=True))
-            if size
-        }
+    def _assemble(
+        self,
+        front: Front,
+        members: list[tuple[int, np.ndarray, np.ndarray]],
+        blocks: list[np.ndarray],
+    ) -> np.ndarray:
+        spare = 1 + self._paired
+        size = (len(front.dofs) + 1) * spare
+        matrix = np.zeros(size * size, self._dtype)
+        for block, rows, slots in members:
+            slots = self._spread(slots)
+            np.add.at(
+                matrix,
+                (size * slots[:, :, None] + slots[:, None]).ravel(),
+                blocks[block][rows].ravel(),
+            )
+        return matrix.reshape(size, size)[:-spare, :-spare]
 
     def _merge(self, front: Front, pending: dict[int, np.ndarray]) -> np.ndarray:
         size = len(front.dofs) * (1 + self._paired)
@@ -154,7 +169,7 @@ class Cholesky:
 def inverse_factor(matrix: np.ndarray) -> np.ndarray:
     """L⁻¹ for each Hermitian positive definite matrix L Lᴴ in (..., n, n)."""
     size = matrix.shape[-1]
-    if size > _DIRECT_SIZE or (matrix.ndim == 3 and size > 6):
+    if size > (_DIRECT_SIZE if matrix.ndim == 2 else _BATCHED_SIZE):
         half, inverse = size // 2, np.zeros_like(matrix)
         first = inverse[..., :half, :half] = inverse_factor(matrix[..., :half, :half])
         below = matrix[..., half:, :half] @ _adjoint(first)

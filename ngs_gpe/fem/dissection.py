@@ -1,5 +1,7 @@
 """Nested dissection: the order in which a sparse matrix on an hp space is factored."""
 
+import itertools
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,8 +32,8 @@ class Dissection:
 
     Attributes:
         fronts: Children come before their parent.
-        leaves: For each block, the front (k,) of each element.
-        slots: For each block, where each dof (k, n) stands in that front; a missing one at the end.
+        members: For each leaf, its elements: the place of a block, rows (k,) of that block, and
+            where their dofs (k, n) stand in the front, a missing one at the end.
     """
 
     def __init__(
@@ -48,14 +50,24 @@ class Dissection:
         leaf_of = np.empty(len(grid), int)
         self._split(np.arange(len(grid)), leaf_of, 0)
 
-        self.leaves = [leaf_of[elements] for elements, _ in skeletons]
+        leaves = [leaf_of[elements] for elements, _ in skeletons]
         keys = [
             leaf[:, None] * (ndof + 1) + dofs
-            for leaf, (_, dofs) in zip(self.leaves, skeletons, strict=True)
+            for leaf, (_, dofs) in zip(leaves, skeletons, strict=True)
         ]
         pairs = np.unique(np.concatenate([key.ravel() for key in keys]))
         slots = self._build_fronts(*np.divmod(pairs, ndof + 1), ndof)
-        self.slots = [slots[np.searchsorted(pairs, key)] for key in keys]
+        self.members: dict[int, list[tuple[int, np.ndarray, np.ndarray]]] = defaultdict(list)
+        for block, (leaf, key) in enumerate(zip(leaves, keys, strict=True)):
+            rows = np.argsort(leaf, kind="stable")
+            own, bounds = (
+                slots[np.searchsorted(pairs, key[rows])],
+                np.flatnonzero(np.diff(leaf[rows])),
+            )
+            for start, stop in itertools.pairwise([0, *(bounds + 1).tolist(), len(rows)]):
+                self.members[int(leaf[rows[start]])].append(
+                    (block, rows[start:stop], own[start:stop])
+                )
 
     @property
     def operations(self) -> float:
@@ -64,10 +76,12 @@ class Dissection:
 
     def _split(self, elements: np.ndarray, leaf_of: np.ndarray, depth: int) -> int:
         """Add the subtree of `elements`, as (first front in it, children, depth) for each front."""
-        first, children = len(self._tree), ()
+        first = len(self._tree)
+        children: tuple[int, ...] = ()
         if len(elements) > 1 and self._loads[elements].sum() > _LEAF_DOFS[self._grid.dim]:
-            halves = self._halves(elements)
-            children = tuple(self._split(half, leaf_of, depth + 1) for half in halves)  # type: ignore[assignment]
+            children = tuple(
+                self._split(half, leaf_of, depth + 1) for half in self._halves(elements)
+            )
         else:
             leaf_of[elements] = first
         self._tree.append((first, children, depth))

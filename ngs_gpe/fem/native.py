@@ -35,14 +35,18 @@ def native_space(grid: Triangulation, orders: np.ndarray) -> ng.FESpace:
     mesh, dim, top = grid.mesh, grid.dim, int(orders.max())
     fes = ng.H1(mesh, order=top, complex=True, dirichlet=_wall(grid), autoupdate=False)
     ranked = _in_native_order(grid, orders)[:, dim + 1 :]
-    lowered = np.flatnonzero(ranked.min(axis=1) < top)
-    for number, row in zip(lowered.tolist(), ranked[lowered].tolist(), strict=True):
+    # Each entity is set once, by the first element that has it.
+    pending = np.zeros(orders.size, bool)
+    pending[np.unique(grid.entities, return_index=True)[1] if orders.min() < top else []] = True
+    pending = _in_native_order(grid, pending.reshape(orders.shape))[:, dim + 1 :] & (ranked < top)
+    for number in np.flatnonzero(pending.any(axis=1)).tolist():
         element = mesh[ng.ElementId(ng.VOL, number)]
         # In 2D, an order set on a FACE is ignored.
         nodes = [*(element.edges if dim > 1 else ()), *(element.faces if dim > 2 else ())]
-        for node, order in zip([*nodes, ng.NodeId(ng.ELEMENT, number)], row, strict=True):
-            fes.SetOrder(node, order)
-    if lowered.size:
+        nodes.append(ng.NodeId(ng.ELEMENT, number))
+        for place in np.flatnonzero(pending[number]).tolist():
+            fes.SetOrder(nodes[place], int(ranked[number, place]))
+    if pending.any():
         fes.UpdateDofTables()
     return fes
 

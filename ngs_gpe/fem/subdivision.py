@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..threads import CACHE_SIZE, batches
+from ..threads import CACHE_SIZE, batches, each
 from . import polynomials
 from .jumps import across_jumps
 
@@ -24,6 +24,9 @@ _MANY_POINTS = 1_500_000
 _ROUND_OFF = 2e-13
 _MOST_JUMPS = {1: 20_000, 2: 20_000, 3: 8_000}
 
+# The degree of a function that is no polynomial, but has nothing that a Gauss rule could miss.
+SMOOTH = 1000
+
 Sampler = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
@@ -32,7 +35,7 @@ class Fit(NamedTuple):
 
     modes: np.ndarray  # (k, size) its L² projection
     misfit: np.ndarray  # (k,) the mean error of the piecewise fit, as far as it can affect ∫ V|u|²
-    degree: np.ndarray  # (k,) the degree of the function, where it is a polynomial; else inf
+    degree: np.ndarray  # (k,) the degree of the function if it is a polynomial; else SMOOTH or inf
 
 
 class Peak(NamedTuple):
@@ -174,7 +177,9 @@ class Subdivision:
         degrees = polynomials.degrees(dim, self._degree)
         degree = ((np.abs(modes) > noise[:, None]) * degrees).max(axis=1)
         exact = (misfit == 0) & (lost <= noise) & (degree < self._degree)
-        return Fit(modes, misfit * self._cancellation, np.where(exact, degree, np.inf))
+        smooth = (misfit == 0) & (lost <= 1e-3 * np.abs(modes[:, 1:]).max(axis=1))
+        degree = np.where(exact, degree, np.where(smooth, SMOOTH, np.inf))
+        return Fit(modes, misfit * self._cancellation, degree)
 
     def _blank(
         self,
@@ -212,8 +217,7 @@ class Subdivision:
         def sample(some: np.ndarray, where: np.ndarray) -> np.ndarray:
             return self._sample(self._elements[cells.rows[some]], where @ cells.corners[some])
 
-        broken = [which[:0]]
-        for batch in batches(len(which), CACHE_SIZE / 4 / len(points)):
+        def fit(batch: slice) -> np.ndarray:
             some = which[batch]
             values = sample(some, points)
             modes = values[:, : len(analysis)] @ analysis
@@ -224,10 +228,9 @@ class Subdivision:
                 misfit * (misfit > noise),
             )
             # A polynomial misses a jump by a good part of its height.
-            broken.append(
-                some[(misfit > noise) & (misses.max(axis=1) > 0.1 * np.ptp(values, axis=1))]
-            )
+            return some[(misfit > noise) & (misses.max(axis=1) > 0.1 * np.ptp(values, axis=1))]
 
+        broken = [which[:0], *each(fit, batches(len(which), CACHE_SIZE / 2 / len(points)))]
         if 0 < len(suspects := np.concatenate(broken)) <= _MOST_JUMPS[self._dim]:
             # On a small cell, |u|² has next to nothing in its higher modes.
             degree = min(self._degree, max(6, 2 * self._degree // (1 + cells.depth)))

@@ -1,5 +1,6 @@
 """An NGSolve mesh that is never changed, with its topology and geometry as arrays."""
 
+import threading
 from functools import cached_property
 from numbers import Complex
 
@@ -15,6 +16,9 @@ from .cells import Cells
 
 # The order of the geometry on curved walls: where it starts, and its limit.
 CURVE_ORDERS = {1: (1, 1), 2: (10, 18), 3: (8, 12)}
+
+# A user's function need not be safe to call from two threads at once.
+_USERS_CODE = threading.RLock()
 
 
 class Triangulation:
@@ -243,7 +247,10 @@ class Triangulation:
         if isinstance(field, Complex):
             return np.full(shape, field + 0.0)
         if isinstance(field, ng.CoefficientFunction):
-            return field(self._mesh_points(elements, barycentric)).reshape(shape)
+            points = self._mesh_points(elements, barycentric)
+            with _USERS_CODE:
+                return field(points).reshape(shape)
         assert callable(field)
         coordinates = self.positions(elements, barycentric).reshape(self.dim, -1)
-        return fields.call(name, field, coordinates).reshape(shape)
+        with _USERS_CODE:
+            return fields.call(name, field, coordinates).reshape(shape)

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..fem import polynomials
 from ..fem.forms import join, product, split
 from ..fem.projection import Projector
 from ..fem.space import Block, HpSpace
@@ -154,16 +155,28 @@ class Energy:
         self.problem, self.space = problem, space
         self.beta, self.omega = problem.beta, problem.omega
         self.potential = potential or Potential(problem.potential, space)
-        self.rules = [
-            self._rule(block, 3 * block.shapes.order // 2 + 1 if rough else block.width)
-            for block in space.blocks
-        ]
-        self._large = sum(rule.weights.size for rule in self.rules) > 150_000
+        self._large = space.ndof > 8_000
+
+        def rule(block: Block) -> Quadrature:
+            return self._rule(block, 3 * block.shapes.order // 2 + 1 if rough else block.width)
+
+        self.rules = each(rule, space.blocks, self._large)
 
     @cached_property
     def coarse_rules(self) -> list[Quadrature]:
         """Rules with a third of the points or fewer, which are good enough for preconditioners."""
-        return [self._rule(block, block.shapes.order + 2) for block in self.space.blocks]
+
+        def coarsen(place: int) -> Quadrature:
+            rule = self.rules[place]
+            block, dim = rule.block, self.space.dim
+            width = max(block.shapes.order + 2, block.cells.width(block.shapes.order))
+            degree = min(width, rule.width) - 1
+            modes = polynomials.project(rule.potential, dim, degree, rule.width)
+            values = modes @ polynomials.tabulated(dim, degree, width).T
+            table, weights = block.shapes.values(width), block.cells.weights(width)
+            return Quadrature(block, width, table, weights, values)
+
+        return self.each_block(coarsen)
 
     def _rule(self, block: Block, width: int) -> Quadrature:
         order = block.shapes.order

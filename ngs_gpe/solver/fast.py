@@ -108,7 +108,9 @@ class FastMethod:
             # Settling further than the space is worth keeps the estimate close to the error.
             target = max(min(_MINIMISATION * goal, 0.2 * seen.errors.sum()), 1e-4 * goal)
             minimiser.settle(target, self._lowest)
-            if abs(minimiser.point.energy - point.energy) > 0.03 * seen.errors.sum() or (
+            if abs(
+                minimiser.point.energy - point.energy
+            ) > 0.03 * seen.errors.sum() + point.round_off or (
                 abs(np.vdot(point.mass, minimiser.point.u)) < 1 - 1e-6
             ):
                 seen = estimate(minimiser.point)

@@ -10,7 +10,7 @@ from ..fem.triangulation import Triangulation
 from ..geometry import fields
 from ..geometry.fields import Field
 
-# So many points look for narrow features, until the potential is known to be a polynomial.
+# So many points look for narrow features, until the potential is known to be smooth.
 PROBES = {1: 50_000, 2: 400_000, 3: 2_000_000}
 # So many more may go into rough places on one level, unless they are what limits the accuracy.
 BUDGET = 4_000_000
@@ -23,7 +23,7 @@ class Potential:
     Args:
         target: The error of ∫ V|u|² to aim at.
         peaks: (elements,) the largest |u|² to expect on each element.
-        degrees: (elements,) the degree of V where it is known to be a polynomial, else inf.
+        degrees: (elements,) what is known of the degree of V; see `Fit`.
         budget: The most points to spend on rough places.
 
     Attributes:
