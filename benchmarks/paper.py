@@ -21,19 +21,20 @@ EXPERIMENTS = {
     "lattice": (30.387414573633, 2e-11, 1e-11),
     "nonsymmetric": (5.850587113515, 1e-12, 1e-11),
     "rotating-0.5": (1.592319024681, 1e-11, 1e-11),
-    "rotating-0.75": (3.381027742095, 1e-10, 1e-10),
-    "rotating-0.8": (6.099743994782, 1e-8, 1e-8),
-    "rotating-0.9": (6.360975754350, 1e-7, 1e-7),
+    "rotating-0.75": (3.381027742095, 1e-9, 1e-10),
+    "rotating-0.8": (6.099743994782, 1e-6, 1e-8),
+    "rotating-0.9": (6.360975754350, 1e-6, 1e-7),
 }
 
 
 def experiment(name: str, folder: Path) -> str:
-    """Save the figure of one experiment, and return its row of the table."""
+    """Save the figure of one experiment and its ground state, and return its row of the table."""
     printed, tol, fast_tol = EXPERIMENTS[name]
     problem = gpe.examples.get(name)
     hp = gpe.ground_state(problem, tol, method="paper")
     lowest = gpe.ground_state(problem, fast_tol)
-    limit = gpe.ground_state(problem, max(tol / 10, 1e-12), initial=hp)
+    lowest.save(folder / f"{name}.gpe")
+    limit = gpe.ground_state(problem, min(tol, fast_tol), initial=hp)
     with warnings.catch_warnings(action="ignore", category=gpe.ConvergenceWarning):
         linear = gpe.ground_state(problem, tol, method="paper", refine="h", max_dofs=hp.ndof)
 

@@ -107,11 +107,10 @@ class Point(Sampled):
         """`v` less its parts along u and iu, which change only the norm and the phase."""
         return v - np.vdot(self.mass, v) * self.u
 
-    def hessian(self, v: np.ndarray, frozen: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    def hessian(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(H − μ) v + 2β Re(ūv) u, and v itself, each tested with the shape functions.
 
-        For a tangent v, Re⟨v, first⟩ is half the second derivative of E on the sphere. With a
-        `frozen` density the last term is left out.
+        For a tangent v, Re⟨v, first⟩ is half the second derivative of E on the sphere.
         """
         functional = self.functional
         beta, locals_ = functional.beta, functional.space.gather(v)
@@ -119,7 +118,7 @@ class Point(Sampled):
         def apply(place: int) -> tuple[np.ndarray, np.ndarray]:
             rule, parts, own = functional.rules[place], split(locals_[place]), self.values[place]
             values = product(parts, rule.table)
-            change = 0 if frozen else (2 * beta * pointwise_inner(own, values)) * own
+            change = (2 * beta * pointwise_inner(own, values)) * own
             values *= rule.potential + beta * self.densities[place]
             values += change
             values *= rule.weights

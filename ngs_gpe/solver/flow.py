@@ -2,23 +2,28 @@
 
 import numpy as np
 
+from .. import checks
 from ..fem.cholesky import Cholesky
+from ..fem.forms import join, product, split
 from .arc import Arc
 from .energy import Energy, Point, inner
 from .metrics import hamiltonian
+
+# Factor anew once a correction is more than this share of the one before.
+_DRIFT = 0.03
 
 
 class GradientFlow:
     """Steps û = (1 − τ) u + τ G / ⟨G, u⟩, normalised, where a_u(G, v) = ⟨u, v⟩ for all v.
 
-    τ is the first of 1, ½, ¼, … that lowers the energy. G comes from conjugate gradients, with the
-    factor of an earlier a_u as the preconditioner.
+    τ is the first of 1, ½, ¼, … that lowers the energy. G comes from defect correction
+    with the factor of an earlier a_u, to the relative `accuracy`.
     """
 
-    def __init__(self, energy: Energy) -> None:
-        self._energy = energy
+    def __init__(self, energy: Energy, accuracy: float = 1e-8) -> None:
+        self._energy, self._accuracy = energy, checks.positive("accuracy", accuracy)
         self._factor: Cholesky | None = None
-        self._shift = 0.0
+        self._densities: list[np.ndarray] = []
 
     def step(self, u: np.ndarray) -> tuple[np.ndarray, float]:
         """One step from `u`. Returns the new function and the paper's `inc`, the energy gained."""
@@ -39,25 +44,32 @@ class GradientFlow:
 
     def _solve(self, point: Point) -> np.ndarray:
         if self._factor is not None:
-            z, residual = np.zeros_like(point.u), point.residual
-            way = self._factor.solve(residual)
-            size = first = inner(residual, way)
-            for _ in range(8):
-                if size <= 1e-14 * first:
-                    return z
-                applied, mass = point.hessian(way, frozen=True)
-                applied += (point.mu + self._shift) * mass
-                if (curvature := inner(way, applied)) <= 0:
+            z = change = self._factor.solve(point.residual)
+            size = first = inner(point.residual, z)
+            while size > 0:
+                defect = self._defect(point, change)
+                change, before = self._factor.solve(defect), size
+                z, size = z + change, inner(defect, change)
+                if size > _DRIFT**2 * before:
                     break
-                z, residual = z + size / curvature * way, residual - size / curvature * applied
-                solved = self._factor.solve(residual)
-                size, before = inner(residual, solved), size
-                way = solved + size / before * way
-        self._shift = coercive_shift(point)
-        while (factor := hamiltonian(point, self._shift)) is None:
-            self._shift += abs(self._shift) + point.unit
-        self._factor = factor
+                if size * size <= self._accuracy**2 * first * before:
+                    return z
+        shift = coercive_shift(point)
+        while (factor := hamiltonian(point, shift)) is None:
+            shift += abs(shift) + point.unit
+        self._factor, self._densities = factor, point.densities
         return factor.solve(point.residual)
+
+    def _defect(self, point: Point, v: np.ndarray) -> np.ndarray:
+        """The factored operator less the present one, applied to `v`. Only βρ differs."""
+        energy, locals_ = self._energy, self._energy.space.gather(v)
+
+        def apply(place: int) -> np.ndarray:
+            rule, change = energy.rules[place], self._densities[place] - point.densities[place]
+            values = product(split(locals_[place]), rule.table) * (rule.weights * change)
+            return join(product(values, rule.table.T))
+
+        return energy.beta * energy.space.scatter(energy.each_block(apply))
 
 
 def coercive_shift(point: Point) -> float:

@@ -78,7 +78,7 @@ def papers_method(
 
 def _flow(task: Task, point: Point) -> tuple[Point, float, float, int]:
     """Flow until a step gains little. Returns the end, its last and total gain, and the steps."""
-    flow, steps = GradientFlow(point.functional), 1
+    flow, steps = GradientFlow(point.functional, accuracy=1e-3), 1
     point, inc = flow.advance(point)
     dec = inc
     while inc > task.options.gamma * dec and not task.clock.expired:
