@@ -38,8 +38,8 @@ def experiment(name: str, folder: Path) -> str:
     with warnings.catch_warnings(action="ignore", category=gpe.ConvergenceWarning):
         linear = gpe.ground_state(problem, tol, method="paper", refine="h", max_dofs=hp.ndof)
 
-    figure = Figure(figsize=(15, 4.3), layout="constrained")
-    left, middle, right = figure.subplots(1, 3)
+    figure = Figure(figsize=(16, 4.3), layout="constrained")
+    left, middle, right = figure.subplots(1, 3, gridspec_kw={"wspace": 0.07})
     hp.plot("density", ax=left)
     gpe.plot_convergence({"$h$": linear, "$hp$": hp}, reference=limit.energy, ax=middle)
     hp.plot("mesh", ax=right)
