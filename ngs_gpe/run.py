@@ -23,7 +23,7 @@ from .solver.paper import papers_method
 from .solver.race import Rival, race
 from .solver.search import Searcher
 from .solver.stage import Stage, Task
-from .solver.start import starting_space
+from .solver.start import Start, starting_space
 from .state import State
 from .storage.checkpoint import Checkpoint
 
@@ -102,14 +102,14 @@ class Run:
             if self._guess is not None and not problem.omega and problem.beta >= 0:
                 lowest = users_guess(self._guess, space, task.refinement, 0)[2]
         else:
-            space = starting_space(
-                cloud, self._order, task.max_dofs, paper or task.refinement == "h"
-            )
+            searched = self._guess is None and not paper and bool(problem.omega or problem.beta < 0)
+            start = Start(self._order, task.max_dofs, paper or task.refinement == "h", searched)
+            space = starting_space(cloud, start)
             if self._guess is not None:
                 space, u, lowest = users_guess(self._guess, space, task.refinement, task.max_dofs)
                 lowest &= not problem.omega and problem.beta >= 0
-            elif not paper and (problem.omega or problem.beta < 0):
-                return self._searched(cloud, space, report)
+            elif searched:
+                return self._searched(cloud, space, start, report)
             else:
                 u, lowest = (papers_guess if paper else thomas_fermi)(cloud, space), True
         if paper:
@@ -118,10 +118,10 @@ class Run:
         return iter(self._fast)
 
     def _searched(
-        self, cloud: Cloud, space: HpSpace, report: Callable[[str], None]
+        self, cloud: Cloud, space: HpSpace, start: Start, report: Callable[[str], None]
     ) -> Iterator[Stage]:
         self._searcher = Searcher(
-            self._task, cloud, space, self._order, self._search, self._seed, self._executor, report
+            self._task, cloud, space, start, self._search, self._seed, self._executor, report
         )
         for found in self._searcher.run():
             self._rivals.append(Rival(self._task, space, found))

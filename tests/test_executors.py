@@ -62,6 +62,12 @@ def test_the_search_gives_the_serial_result(executor, serial, monkeypatch):
     assert state.energy == pytest.approx(serial[1].energy, rel=1e-12)
 
 
+def test_workers_search_on_the_same_space_for_any_settings(executor):
+    settings = {"refine": "h", "options": gpe.Options(order=5), "search": SEARCH}
+    here, there = (gpe.ground_state(BOWL, 1e-3, executor=e, **settings) for e in (None, executor))
+    assert there.energy == pytest.approx(here.energy, rel=1e-12)
+
+
 def test_a_sweep_gives_the_serial_result(executor, serial):
     assert_same(gpe.sweep(BOWL, 1e-3, omega=[0, 0.8], search=SEARCH, executor=executor), serial)
 

@@ -43,6 +43,14 @@ def test_lowest_state(name, seed):
         assert any(m.vortices == 1 and abs(m.energy - 3.968923) < 1e-3 for m in state.minima)
 
 
+@slow
+@pytest.mark.parametrize(("name", "order"), [("0.75", 1), ("seven", 2)])
+def test_a_low_order_does_not_mislead_the_search(name, order):
+    problem, _, _, count = CASES[name]
+    state = gpe.ground_state(problem, 1e-4, options=gpe.Options(order=order))
+    assert len(state.vortices()) == count
+
+
 def test_seed_and_sense_of_rotation():
     problem, search = gpe.Problem(square(6), TRAP, 50, 0.7), gpe.Search(effort=0.3)
     first, second = (gpe.ground_state(problem, 1e-6, seed=4, search=search) for _ in range(2))

@@ -16,7 +16,7 @@ from .guesses import carried
 from .metrics import plain_metric
 from .potential import Potential
 from .stage import collapses
-from .start import starting_space
+from .start import Start, starting_space
 
 
 class Move(NamedTuple):
@@ -60,10 +60,10 @@ class Landscape:
             ]
 
     @classmethod
-    def rebuild(cls, problem: Problem, order: int, max_dofs: int) -> "Landscape":
+    def rebuild(cls, problem: Problem, start: Start) -> "Landscape":
         """The same landscape in another process."""
         cloud = survey(problem)
-        space = starting_space(cloud, order, max_dofs)
+        space = starting_space(cloud, start)
         return cls(cloud, space, search_potential(cloud, space))
 
     def relax(self, move: Move, steps: int, clock: Clock) -> Candidate:

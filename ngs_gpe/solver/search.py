@@ -24,10 +24,11 @@ from .landscape import Candidate, Landscape, Move, search_potential
 from .minimise import Minimiser
 from .patterns import Patterns
 from .stage import Task, collapses
+from .start import Start
 from .vortices import find_vortices
 
-# What a worker makes the landscape from: the packed problem, the order and `max_dofs`.
-Recipe = tuple[bytes, int, int]
+# What a worker makes the landscape from: the packed problem, and how to make its space.
+Recipe = tuple[bytes, Start]
 _rebuilding = threading.Lock()
 
 
@@ -47,7 +48,7 @@ class Searcher:
     """Looks for the minima of a problem on `space`.
 
     Args:
-        order: The order that `space` was made with, so that workers can make it again.
+        start: How `space` was made, so that workers can make it again.
         report: Takes a few words on how far the search is.
 
     Attributes:
@@ -59,13 +60,13 @@ class Searcher:
         task: Task,
         cloud: Cloud,
         space: HpSpace,
-        order: int,
+        start: Start,
         settings: Search,
         seed: int,
         executor: Executor | None,
         report: Callable[[str], None],
     ) -> None:
-        self._task, self._cloud, self.space, self._order = task, cloud, space, order
+        self._task, self._cloud, self.space, self._start = task, cloud, space, start
         self._settings, self._executor, self._report = settings, executor, report
         self._random = np.random.default_rng(seed)
         self._tried = 0
@@ -226,7 +227,7 @@ class Searcher:
 
     @cached_property
     def _recipe(self) -> Recipe:
-        return executors.pack(self._task.problem), self._order, self._task.max_dofs
+        return executors.pack(self._task.problem), self._start
 
     def _distinct(self, pool: list[Candidate]) -> list[Candidate]:
         kept: list[Candidate] = []
@@ -266,4 +267,4 @@ def _relax_elsewhere(recipe: Recipe, move: Move, steps: int, seconds: float) -> 
 
 @lru_cache(maxsize=1)
 def _landscape(recipe: Recipe) -> Landscape:
-    return Landscape.rebuild(executors.unpack(recipe[0]), *recipe[1:])
+    return Landscape.rebuild(executors.unpack(recipe[0]), recipe[1])

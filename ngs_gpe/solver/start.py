@@ -1,6 +1,7 @@
 """The first space of a solve, sized and placed by the cloud."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,17 +16,28 @@ from .cloud import Cloud
 _CELLS = {1: 8, 2: 8, 3: 6}
 # Wave number × cell size ÷ order, at which vortices move freely through the mesh.
 _RESOLUTION = 1.3
+# Low orders rank vortex states rightly only with more dofs, as if they were lower still.
+_EFFECTIVE_ORDER = {1: 0.5, 2: 1.3}
 _MOST_DOFS = 150_000
 
 
-def starting_space(cloud: Cloud, order: int, max_dofs: int, uniform: bool = False) -> HpSpace:
-    """A space of `order` that resolves the cloud and its vortices, within `max_dofs`.
+class Start(NamedTuple):
+    """How to make the first space. With the problem, it lets a worker make the same one."""
 
-    Unless it is to be `uniform`, the order falls away from the cloud and on small elements.
-    """
+    order: int
+    max_dofs: int
+    uniform: bool  # Otherwise the order falls away from the cloud and on small elements.
+    searched: bool  # Otherwise a low order gets the mesh of order 3, and is left to refine it.
+
+
+def starting_space(cloud: Cloud, start: Start) -> HpSpace:
+    """A space that resolves the cloud and its vortices."""
+    order, max_dofs, uniform, searched = start
     limit, coarseness = min(max_dofs, _MOST_DOFS), 1.0
     while True:
-        grid, orders = _candidate(cloud, order, coarseness, limit, uniform)
+        effective = _EFFECTIVE_ORDER.get(order, order) if searched else max(order, 3)
+        reach = _RESOLUTION * effective * coarseness
+        grid, orders = _candidate(cloud, order, reach, coarseness, limit, uniform)
         count = count_dofs(grid, orders)
         if count <= limit or (coarseness > 30 and count <= max_dofs):
             return HpSpace(grid, orders)
@@ -38,10 +50,9 @@ def starting_space(cloud: Cloud, order: int, max_dofs: int, uniform: bool = Fals
 
 
 def _candidate(
-    cloud: Cloud, order: int, coarseness: float, limit: int, uniform: bool
+    cloud: Cloud, order: int, reach: float, coarseness: float, limit: int, uniform: bool
 ) -> tuple[Triangulation, np.ndarray]:
     problem, dim = cloud.problem, cloud.problem.dim
-    reach = _RESOLUTION * max(order, 3) * coarseness
     if isinstance(problem.domain, domains.Box):
         most = (limit * math.factorial(dim) / order**dim) ** (1 / dim) * 2
         grid = _box_grid(cloud, np.array(problem.domain.ranges).T, reach, coarseness, most)
