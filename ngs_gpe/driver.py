@@ -55,14 +55,15 @@ def ground_state(
         initial: A state to start from, or a function given like a potential. Without one, the
             fast method searches for the lowest minimum if ω ≠ 0 or β < 0.
         seed: Decides the random starts of that search.
-        max_dofs: The largest space to use: by default 1,000,000 dofs in 2D and 400,000 in 3D.
+        max_dofs: The largest space to use: by default 1,000,000 dofs in 2D and 400,000 in 3D,
+            or a tenth of that for h refinement at the lowest order, which needs the most memory.
         max_seconds: Stop after about this long; the level in hand is still evaluated.
         callback: Is called with the state of each level. It may raise `StopIteration` to stop.
         progress: Show a progress line: by default only in terminals and notebooks.
         checkpoint: A file that is saved after each level, and that the same call resumes from.
         executor: Runs the starts of the search: any `Executor`, or a Dask client.
     """
-    task = checked_task(problem, tol, refine, max_dofs, max_seconds, options, search)
+    task = checked_task(problem, tol, refine, max_dofs, max_seconds, options, search, method)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
     executor = as_executor(executor)
@@ -106,6 +107,7 @@ def checked_task(
     max_seconds: float | None,
     options: Options | None,
     search: Search | None,
+    method: str = "fast",
 ) -> Task:
     """The task for these arguments of `ground_state`, if they are sound. Its clock starts now."""
     if not isinstance(problem, Problem):
@@ -113,12 +115,16 @@ def checked_task(
     for name, value, kind in (("options", options, Options), ("search", search, Search)):
         if not isinstance(value, kind | None):
             raise TypeError(f"{name} must be a gpe.{kind.__name__}, not {type(value).__name__}")
+    options = options or Options()
+    if max_dofs is None:
+        lowest = options.order == 1 or (options.order is None and method == "paper")
+        max_dofs = _MAX_DOFS[problem.dim] // (10 if lowest and refine == "h" else 1)
     return Task(
         problem,
         checks.positive("tol", tol),
         checks.one_of("refine", refine, ("hp", "h", "p")),
-        _MAX_DOFS[problem.dim] if max_dofs is None else checks.whole("max_dofs", max_dofs, 1),
-        options or Options(),
+        checks.whole("max_dofs", max_dofs, 1),
+        options,
         Clock(None if max_seconds is None else checks.positive("max_seconds", max_seconds)),
     )
 

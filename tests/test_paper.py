@@ -32,6 +32,14 @@ def test_converges_exponentially_and_beats_linear_elements(name):
     assert linear_error[-1] > 1e3 * np.exp(np.interp(linear_dofs[-1], dofs, np.log(error)))
 
 
+def test_the_estimate_counts_what_a_creeping_flow_leaves():
+    problem = gpe.examples.get("rotating-0.75")
+    state = gpe.ground_state(problem, 1e-4, method="paper", options=gpe.Options(order=8))
+    error = state.energy - gpe.ground_state(problem, 1e-6, initial=state).energy
+    assert error > 10 * state.error_parts.discretisation
+    assert error / 2 < state.error_estimate < 2 * error
+
+
 @pytest.mark.parametrize("name", ["harmonic", "rotating-0.75"])
 def test_no_step_raises_the_energy(name):
     problem = gpe.examples.get(name)

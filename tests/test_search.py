@@ -51,6 +51,20 @@ def test_a_low_order_does_not_mislead_the_search(name, order):
     assert len(state.vortices()) == count
 
 
+@pytest.mark.parametrize(
+    ("half", "tol"),
+    [(5.5, 1e-6), pytest.param(6, 1e-8, marks=slow), pytest.param(6, 3e-8, marks=slow)],
+)
+def test_the_mesh_does_not_hold_the_lattice_at_a_wrong_angle(half, tol):
+    # The square of vortices is lowest with its corners towards those of the box, but barely.
+    state = gpe.ground_state(gpe.Problem(square(half), TRAP, 100, 0.75), tol)
+    assert state.converged
+    angles = [np.degrees(np.arctan2(vortex.y, vortex.x)) % 90 for vortex in state.vortices()]
+    assert angles == pytest.approx([45] * 4, abs=8)
+    if half == 6:
+        assert abs(state.energy - 3.381027742077) < tol * state.energy
+
+
 def test_seed_and_sense_of_rotation():
     problem, search = gpe.Problem(square(6), TRAP, 50, 0.7), gpe.Search(effort=0.3)
     first, second = (gpe.ground_state(problem, 1e-6, seed=4, search=search) for _ in range(2))

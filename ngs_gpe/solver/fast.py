@@ -13,6 +13,7 @@ from ..records import ErrorParts, Refinement, StopReason
 from .energy import Point
 from .estimate import Estimate, better_geometry, empty_wells, estimate
 from .minimise import Minimiser
+from .pinning import hidden_energy
 from .planning import Plan, plan
 from .potential import BUDGET
 from .saddles import SaddleKeeper, saddle_ahead
@@ -114,6 +115,9 @@ class FastMethod:
                 abs(np.vdot(point.mass, minimiser.point.u)) < 1 - 1e-6
             ):
                 seen = estimate(minimiser.point)
+            if not (minimiser.proven or minimiser.holding):
+                error = float(seen.errors.sum())
+                minimiser.remaining += hidden_energy(minimiser.point, error, self._task.clock)
         return seen, errors()
 
     def _reachable(self, point: Point, errors: ErrorParts) -> float:
@@ -125,9 +129,9 @@ class FastMethod:
     def _plan(self, point: Point, seen: Estimate, errors: ErrorParts, goal: float) -> Plan:
         space, refinement = point.functional.space, self._task.refinement
         excess = errors.discretisation / (_DISCRETISATION * goal)
-        # A space can also be too coarse to prove anything on.
-        if excess > 1.2 or errors.minimisation > 0.5 * goal:
-            excess = max(excess, 2.5)
+        # A space can also be too coarse to prove anything on, or to let a soft mode slide.
+        if excess > 1.2 or errors.minimisation > 0.4 * goal:
+            excess = max(excess, 2.5, min(errors.minimisation / (0.4 * goal), 30))
             levels = math.ceil(math.log(excess) / math.log(self._stride))
             aim = errors.discretisation / excess ** (1 / levels)
             step = plan(space, seen, aim, errors.discretisation / excess, refinement)

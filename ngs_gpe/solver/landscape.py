@@ -17,6 +17,7 @@ from .metrics import plain_metric
 from .potential import Potential
 from .stage import collapses
 from .start import Start, starting_space
+from .turning import turned
 
 
 class Move(NamedTuple):
@@ -96,17 +97,11 @@ class Landscape:
         elif not move.is_new:
             return move.base
         elif move.turn:
-            base = [self._turned(move.base, move.turn, x) for x in self._positions]
+            turn = self.cloud.omega, self.cloud.centre, move.turn
+            base = [turned(self.space, move.base, *turn, x) for x in self._positions]
         else:
             base = self._projector.values(move.base)
         return self._projector(map(self._factor(move), base, self._positions))
-
-    def _turned(self, u: np.ndarray, angle: float, x: np.ndarray) -> np.ndarray:
-        centre, omega = self.cloud.centre, self.cloud.omega
-        source = (x[0] - centre[0] + 1j * (x[1] - centre[1])) * np.exp(-1j * angle)
-        source = np.array([centre[0] + source.real, centre[1] + source.imag, *x[2:]])
-        values = self.space.evaluate(u, source.reshape(len(x), -1).T).reshape(x[0].shape)
-        return values * carried(omega, centre, x[0] - source[0], x[1] - source[1])
 
     def _factor(self, move: Move) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         cloud = self.cloud

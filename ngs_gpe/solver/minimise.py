@@ -10,6 +10,7 @@ from .energy import Point, inner
 from .metrics import Metric, can_pair, hamiltonian, is_lowest_orbital, paired_hessian, plain_metric
 from .newton import newton
 from .spectrum import lowest_modes
+from .turning import asymmetry, best_turn
 
 
 class Minimiser:
@@ -54,7 +55,7 @@ class Minimiser:
         convex = self.point.functional.beta >= 0
         if lowest and convex and self.prove(target):
             return
-        self._take(newton(self.point, target, 150, self._clock))
+        self._take(self._slide(self.point, target))
         if lowest and convex and not self.point.is_complex:
             self._find_lowest_orbital(target)
         else:
@@ -83,11 +84,25 @@ class Minimiser:
             arc = Arc(point, modes.vectors[0])
             pushed = arc.point(max(arc.best(), 0.1, key=abs))
             near = descend(pushed, plain_metric(pushed), target, 15, self._clock).point
-            outcome = newton(near, target, 150 if thorough else 25, self._clock, thorough)
+            if thorough:
+                outcome = self._slide(near, target)
+            else:
+                outcome = newton(near, target, 25, self._clock, thorough=False)
             if outcome.point.energy < point.energy:
                 self._take(outcome)
             if outcome.point.energy > point.energy - target:
                 return
+
+    def _slide(self, point: Point, target: float) -> Outcome:
+        """Follow the soft modes to their end. If a nearly round trap makes that slow, turn."""
+        planar = point.is_complex and point.functional.space.dim > 1
+        if planar and target < asymmetry(point) < 0.01 * point.unit:
+            first = newton(point, target, 4, self._clock)
+            if first.remaining <= target:
+                return first
+            point, steps, _ = best_turn(first.point, target, self._clock)
+            self.steps += first.steps + steps
+        return newton(point, target, 150, self._clock)
 
     def _descend(self, target: float) -> bool:
         """Descend with the plain metric; tell whether that reached `target`."""

@@ -14,6 +14,7 @@ from .energy import Point
 from .estimate import better_geometry
 from .flow import GradientFlow
 from .marking import mark_maximum
+from .minimise import Minimiser
 from .stage import Stage, Task, collapses, evaluate
 from .trials import CompetitiveTrials, Decays
 
@@ -64,6 +65,8 @@ def papers_method(
             stop = StopReason.RUNNING
 
         going = stop is StopReason.RUNNING
+        if stop is StopReason.ENERGY_DECAY:
+            errors = errors._replace(minimisation=max(inc, _left_to_gain(task, point, allowed)))
         if not going and space.triangulation.curved.any():
             errors = errors._replace(geometry=better_geometry(point, target)[1])
         marks = Refinement(decays.h.decay, decays.p.decay, split & going, 1 * (raised & going))
@@ -74,6 +77,13 @@ def papers_method(
         degrees, finer = potential.degrees[descent.parents], HpSpace(descent.triangulation, orders)
         space, u = finer, descent.transfer(space, point.u, finer)
         target = max(0.05 * allowed, 1e-4 * errors.discretisation)
+
+
+def _left_to_gain(task: Task, point: Point, allowed: float) -> float:
+    """What the fast minimiser still gains on this space. Along soft modes the flow only creeps."""
+    minimiser = Minimiser(point, task.clock)
+    minimiser.settle(max(0.1 * allowed, point.round_off), lowest=False)
+    return point.energy - minimiser.point.energy
 
 
 def _flow(task: Task, point: Point) -> tuple[Point, float, float, int]:
