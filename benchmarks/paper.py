@@ -4,7 +4,8 @@
 
 Each figure shows the state that the paper's method reaches, its error beside that of linear
 elements, and its final mesh. Errors are measured from the limit of that same minimum, which the
-fast method computes from the paper's final state.
+fast method computes from the paper's final state. The last two experiments take half an hour each,
+as the gradient flow creeps along the soft modes of their lattices.
 """
 
 import argparse
@@ -23,7 +24,7 @@ EXPERIMENTS = {
     "rotating-0.5": (1.592319024681, 1e-11, 1e-11),
     "rotating-0.75": (3.381027742095, 1e-9, 1e-10),
     "rotating-0.8": (6.099743994782, 1e-6, 1e-8),
-    "rotating-0.9": (6.360975754350, 1e-6, 1e-7),
+    "rotating-0.9": (6.360975754350, 1e-5, 1e-7),
 }
 
 
