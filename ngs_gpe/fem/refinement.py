@@ -5,9 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..threads import CACHE_SIZE, batches
 from . import polynomials
 from .space import MAX_ORDER, HpSpace
 from .triangulation import Triangulation
+
+# For so few children that lie alike in their parents, a matrix of their own does not pay.
+_FEW = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +51,30 @@ class Descent:
         modes, orders = coarse.modes(u)[self.parents], coarse.orders[self.parents]
         moved = np.flatnonzero((self.corners != np.eye(coarse.dim + 1)).any(axis=(1, 2)))
         kinds = self.corners[moved].reshape(len(moved), (coarse.dim + 1) ** 2)
-        _, kind = np.unique(kinds, axis=0, return_inverse=True)
-        ranked = np.argsort(kind.ravel(), kind="stable")
-        for same in np.split(moved[ranked], np.flatnonzero(np.diff(kind.ravel()[ranked])) + 1):
-            if same.size:
-                corners = polynomials.as_corners(self.corners[same[0]])
-                matrix = polynomials.restriction(int(orders[same].max()), corners)
-                modes[same, : len(matrix)] = modes[same, : len(matrix)] @ matrix
+        _, kind, counts = np.unique(kinds, axis=0, return_inverse=True, return_counts=True)
+        kind, shared = kind.ravel(), counts > _FEW
+        for same in (moved[kind == each] for each in np.flatnonzero(shared)):
+            corners = polynomials.as_corners(self.corners[same[0]])
+            matrix = polynomials.restriction(int(orders[same].max()), corners)
+            modes[same, : len(matrix)] = modes[same, : len(matrix)] @ matrix
+        rare = moved[~shared[kind]]
+        for order in np.unique(orders[rare]).tolist():
+            self._resample(modes, rare[orders[rare] == order], order)
         return fine.from_modes(modes)
+
+    def _resample(self, modes: np.ndarray, elements: np.ndarray, order: int) -> None:
+        """Replace the parent's `modes` on `elements` by their own, through values at points."""
+        dim = self.triangulation.dim
+        points, size = polynomials.gauss(dim, order + 1).points, polynomials.size(dim, order)
+        for batch in batches(len(elements), 2 * CACHE_SIZE / size / len(points)):
+            some = elements[batch]
+            table = polynomials.orthonormal(
+                order, (points @ self.corners[some]).reshape(-1, dim + 1)
+            )
+            values = np.einsum(
+                "kn,nkq->kq", modes[some, :size], table.T.reshape(size, len(some), -1)
+            )
+            modes[some, :size] = polynomials.project(values, dim, order, order + 1)
 
 
 def smooth(grid: Triangulation, orders: np.ndarray, gap: int = 1) -> np.ndarray:
