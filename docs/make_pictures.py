@@ -42,7 +42,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--example", default="rotating-0.9", choices=gpe.examples.names())
-    add("--tol", type=float, default=1e-8)
+    add("--tol", type=float, default=1e-7)
     add("--state", type=Path, help="draw this saved state instead of solving")
     add("--output", type=Path, default=Path(__file__).parent / "images" / "lattice.png")
     request = parser.parse_args()
