@@ -91,9 +91,7 @@ def test_initial_follows_a_state_that_is_not_the_lowest(omega, verdict):
     assert state.stability().verdict == verdict
 
 
-@pytest.mark.parametrize(
-    "angle", [pytest.param(0, marks=pytest.mark.slow), 20, pytest.param(45, marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("angle", [*(pytest.param(a, marks=pytest.mark.slow) for a in (0, 20)), 45])
 @pytest.mark.filterwarnings("error")
 def test_a_soft_mode_is_followed_to_its_end(angle):
     # The walls favour one angle of the square of four vortices, by 1.3e-7.

@@ -108,6 +108,8 @@ class FastMethod:
         if seen.errors.sum() < 0.9 * goal and not collapses(point):
             # Settling further than the space is worth keeps the estimate close to the error.
             target = max(min(_MINIMISATION * goal, 0.2 * seen.errors.sum()), 1e-4 * goal)
+            if isinstance(minimiser, SaddleKeeper):
+                minimiser.review(float(seen.errors.sum()))
             minimiser.settle(target, self._lowest)
             if abs(
                 minimiser.point.energy - point.energy

@@ -46,6 +46,11 @@ class SaddleKeeper(Minimiser):
         if not self._hold(np.sqrt(target * self.point.unit)):
             super().approach_quickly(target, steps)
 
+    def review(self, error: float) -> None:
+        """Let go if the saddle is no steeper than a mesh with this `error` can make a soft mode."""
+        if self._hold(error):
+            self.holding = _steep(self.point, self._clock, 10 * error)
+
     def settle(self, target: float, lowest: bool) -> None:
         if self._hold(target):
             self.remaining = target
@@ -60,9 +65,10 @@ class SaddleKeeper(Minimiser):
         return self.holding
 
 
-def _steep(point: Point, clock: Clock) -> bool:
-    values = lowest_modes(point, 1, _STEEP * point.unit, 15, clock).values
-    return bool(values.size and values[0] < -_STEEP * point.unit)
+def _steep(point: Point, clock: Clock, least: float = 0.0) -> bool:
+    least = max(least, _STEEP * point.unit)
+    values = lowest_modes(point, 1, least, 15, clock).values
+    return bool(values.size and values[0] < -least)
 
 
 def _stationary(point: Point, metric: Metric, target: float, clock: Clock) -> Outcome | None:
