@@ -4,12 +4,20 @@ import importlib as _importlib
 import typing as _typing
 
 from . import examples
+from . import released as _released
+from .adapt.marking import mark_bulk, mark_maximum
+from .adapt.simplex.trials import CompetitiveTrials, Decays, Trial
+from .analysis.stability import Stability, Verdict
+from .analysis.vortices import Vortex, VortexLine
 from .driver import ground_state
-from .fem.refinement import refine
-from .fem.space import HpSpace
+from .energy.functional import Energy
+from .fem.simplex.refinement import refine
+from .fem.simplex.space import HpSpace
 from .geometry.domains import ball, box, disc, read_mesh
+from .minimise.flow import GradientFlow
+from .model.problem import Problem
+from .model.units import Condensate, ReductionWarning
 from .options import Options, Search
-from .problem import Problem
 from .records import (
     ConfinementWarning,
     ConvergenceWarning,
@@ -21,22 +29,17 @@ from .records import (
     SaddleWarning,
     StopReason,
 )
-from .solver.energy import Energy
-from .solver.flow import GradientFlow
-from .solver.marking import mark_bulk, mark_maximum
-from .solver.stability import Stability, Verdict
-from .solver.trials import CompetitiveTrials, Decays, Trial
-from .solver.vortices import Vortex, VortexLine
 from .state import State
 from .storage import load
 from .studies import Failure, Sweep, sweep
-from .units import Condensate, ReductionWarning
 
 if _typing.TYPE_CHECKING:
     from .views.charts import plot_convergence
     from .views.interactive import LiveView
 
 __version__ = "0.1.0"
+
+_released.keep_names()
 
 __all__ = [
     "CompetitiveTrials",

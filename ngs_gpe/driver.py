@@ -7,19 +7,19 @@ from concurrent.futures import Executor
 from contextlib import closing
 
 from . import checks
-from .executors import as_executor
+from .adapt.stage import CRITICAL_BETA, Task
+from .clock import Clock
 from .geometry.fields import Field
+from .model.problem import Problem
 from .options import Options, Search
-from .problem import Problem
+from .parallel.executors import as_executor
+from .parallel.threads import shared_cores
 from .progress import Progress
 from .records import ConfinementWarning, ConvergenceWarning, SaddleWarning, StopReason
 from .run import Run, as_guess
-from .solver.clock import Clock
-from .solver.stage import CRITICAL_BETA, Task
 from .state import State
 from .storage.checkpoint import Checkpoint
 from .storage.fingerprint import choices
-from .threads import shared_cores
 
 # Sizes at which a solve takes several gigabytes.
 _MAX_DOFS = {1: 200_000, 2: 1_000_000, 3: 400_000}

@@ -6,7 +6,7 @@ import ngsolve as ng
 
 from . import checks
 from .geometry.domains import box
-from .problem import Problem
+from .model.problem import Problem
 
 __all__ = ["get", "names"]
 

@@ -7,23 +7,23 @@ from concurrent.futures import Executor
 import numpy as np
 
 from . import checks
-from .fem.space import MAX_ORDER, HpSpace
-from .fem.triangulation import Triangulation
+from .adapt.fast import FastMethod
+from .adapt.paper import papers_method
+from .adapt.stage import Stage, Task
+from .clock import Clock
+from .fem.simplex.space import MAX_ORDER, HpSpace
+from .fem.simplex.triangulation import Triangulation
 from .geometry import fields
 from .geometry.fields import Field
+from .model.problem import Problem
 from .options import Search
-from .problem import Problem
 from .progress import Progress
 from .records import Level, StopReason
-from .solver.clock import Clock
-from .solver.cloud import Cloud, survey, thrown_against_wall
-from .solver.fast import FastMethod
-from .solver.guesses import Guess, papers_guess, thomas_fermi, users_guess
-from .solver.paper import papers_method
-from .solver.race import Rival, race
-from .solver.search import Searcher
-from .solver.stage import Stage, Task
-from .solver.start import Start, starting_space
+from .search.cloud import Cloud, survey, thrown_against_wall
+from .search.guesses import Guess, papers_guess, thomas_fermi, users_guess
+from .search.race import Rival, race
+from .search.searcher import Searcher
+from .search.simplex_start import Start, starting_space
 from .state import State
 from .storage.checkpoint import Checkpoint
 

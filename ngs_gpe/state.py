@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,13 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .fem.space import HpSpace
-from .problem import Problem
+from .analysis.stability import Stability, stability
+from .analysis.vortices import CUTOFF, Vortex, VortexLine, find_vortices
+from .energy.functional import Energy
+from .fem.simplex.space import HpSpace
+from .lazy import cached_property
+from .model.problem import Problem
+from .parallel.threads import shared_cores
 from .records import EnergyParts, ErrorParts, Level, Minimum, Refinement, StopReason
-from .solver.energy import Energy
-from .solver.stability import Stability, stability
-from .solver.vortices import CUTOFF, Vortex, VortexLine, find_vortices
-from .threads import shared_cores
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,7 +12,7 @@ from .geometry.domains import Box
 from .records import StopReason
 
 if TYPE_CHECKING:
-    from .problem import Problem
+    from .model.problem import Problem
     from .state import State
 
 _Rows: TypeAlias = Sequence[tuple[str, str]]

@@ -5,7 +5,7 @@ from cases import TRAP, integrated_parts, mixed_space, square
 from ngsolve import x, y
 
 import ngs_gpe as gpe
-from ngs_gpe.solver.arc import Arc
+from ngs_gpe.energy.arc import Arc
 
 DOMAINS = [*(gpe.box(*[(-1, 2)] * dim) for dim in (1, 2, 3)), gpe.disc(2)]
 

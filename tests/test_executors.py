@@ -103,7 +103,7 @@ FORKED = """
 import multiprocessing, os, threading, threadpoolctl
 from concurrent.futures import ProcessPoolExecutor
 import ngs_gpe as gpe
-from ngs_gpe import threads
+from ngs_gpe.parallel import threads
 
 def potential(x, y, parent=os.getpid()):
     if os.getpid() != parent:

@@ -6,10 +6,10 @@ import pytest
 from cases import mixed_space
 
 import ngs_gpe as gpe
-from ngs_gpe.fem import polynomials
-from ngs_gpe.fem.cholesky import Cholesky
-from ngs_gpe.fem.locate import locate
-from ngs_gpe.fem.native import count_dofs
+from ngs_gpe.fem.simplex import polynomials
+from ngs_gpe.fem.simplex.locate import locate
+from ngs_gpe.fem.simplex.native import count_dofs
+from ngs_gpe.linalg.cholesky import Cholesky
 
 BOXES = [gpe.box(*[(0.1, 1.2)] * dim) for dim in (1, 2, 3)]
 DOMAINS = [*BOXES, gpe.disc(1.5), gpe.ball(1.5)]

@@ -10,7 +10,7 @@ import pytest
 import view_states as states
 
 import ngs_gpe as gpe
-from ngs_gpe.fem.lattice import sample_lattice
+from ngs_gpe.fem.simplex.lattice import sample_lattice
 from ngs_gpe.views import interactive
 from ngs_gpe.views.isosurface import isosurface
 

@@ -9,7 +9,7 @@ from cases import TRAP, square
 from ngsolve import x, y, z
 
 import ngs_gpe as gpe
-from ngs_gpe.solver.vortices import find_vortices
+from ngs_gpe.analysis.vortices import find_vortices
 
 BELL = ng.exp(-TRAP / 2)
 

@@ -1,1 +1,1 @@
-"""Meshes, hp spaces and their linear algebra. This layer knows the traps of NGSolve."""
+"""Spaces: how a function is held, evaluated, integrated and refined."""

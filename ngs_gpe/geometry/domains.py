@@ -9,7 +9,6 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +18,7 @@ import numpy as np
 from netgen import occ
 
 from .. import checks
+from ..lazy import cached_property
 from . import attached, simplices
 from .files import reading
 from .simplices import NETGEN_LOCK, Simplices

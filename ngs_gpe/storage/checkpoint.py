@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..fem.space import HpSpace
-from ..fem.triangulation import Triangulation
+from ..fem.simplex.space import HpSpace
+from ..fem.simplex.triangulation import Triangulation
 from ..geometry.fields import Field
-from ..problem import Problem
+from ..model.problem import Problem
 from ..state import State
 from .archive import Archive, naming, require
 from .atomic import PathLike, writable

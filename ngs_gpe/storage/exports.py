@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..fem.lattice import reference_lattice, sample_lattice
-from ..fem.triangulation import Triangulation
+from ..fem.simplex.lattice import reference_lattice, sample_lattice
+from ..fem.simplex.triangulation import Triangulation
 from ..geometry import simplices
 from ..geometry.domains import box
 from ..records import Level

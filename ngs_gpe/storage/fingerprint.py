@@ -1,19 +1,19 @@
 """Tell whether a file belongs to a problem, although a potential is code and is not stored."""
 
 import reprlib
-from functools import cached_property
 from typing import Any
 
 import ngsolve as ng
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..fem.locate import locate
-from ..fem.triangulation import Triangulation
+from ..fem.simplex.locate import locate
+from ..fem.simplex.triangulation import Triangulation
 from ..geometry.fields import Field
+from ..lazy import cached_property
+from ..model.problem import Problem
 from ..options import Options, Search
-from ..problem import Problem
-from ..solver.cloud import survey
+from ..search.cloud import survey
 from ..state import State
 from .archive import Archive, require
 from .entries import encode, entry

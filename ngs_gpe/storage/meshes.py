@@ -3,11 +3,11 @@
 import ngsolve as ng
 import numpy as np
 
-from ..fem import polynomials
-from ..fem.basis import ENTITIES
-from ..fem.cells import Cells
-from ..fem.native import entity_orders, native_dofs, reordering
-from ..fem.triangulation import CURVE_ORDERS, Triangulation
+from ..fem.simplex import polynomials
+from ..fem.simplex.basis import ENTITIES
+from ..fem.simplex.cells import Cells
+from ..fem.simplex.native import entity_orders, native_dofs, reordering
+from ..fem.simplex.triangulation import CURVE_ORDERS, Triangulation
 from ..geometry import simplices
 from ..geometry.simplices import NETGEN_LOCK, Simplices
 from .archive import Archive, require

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import executors
-from ..fem import polynomials
-from ..fem.space import MAX_ORDER, HpSpace
+from ..fem.simplex import polynomials
+from ..fem.simplex.space import MAX_ORDER, HpSpace
+from ..parallel import executors
 from ..records import EnergyParts, ErrorParts, Level, Minimum, Refinement, StopReason
 from ..state import State
 from .archive import Archive, naming, require

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..problem import Problem
+from ..model.problem import Problem
 from ..records import StopReason
 from ..state import State
 from ..storage.archive import Archive, naming

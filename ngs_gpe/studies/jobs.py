@@ -9,15 +9,15 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from .. import executors
 from ..driver import checked_task, solve_quietly
+from ..model.problem import Problem
 from ..options import Options, Search
-from ..problem import Problem
+from ..parallel import executors
+from ..parallel.threads import shared_cores
 from ..records import StopReason
 from ..state import State
 from ..storage.archive import Archive
 from ..storage.states import decode_state, encode_state
-from ..threads import shared_cores
 
 # A continuation is solved to this tolerance first, which tells most branches apart.
 _LOOSE = 1e-5

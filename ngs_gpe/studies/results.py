@@ -4,11 +4,11 @@ import html
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
+from ..lazy import cached_property
 from ..state import State
 from ..storage.atomic import PathLike, as_path
 from ..storage.exports import write_csv

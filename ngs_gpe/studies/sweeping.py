@@ -10,10 +10,11 @@ from contextlib import closing
 import cloudpickle
 from tqdm import tqdm
 
-from .. import checks, executors
+from .. import checks
 from ..driver import checked_task
+from ..model.problem import Problem
 from ..options import Options, Search
-from ..problem import Problem
+from ..parallel import executors
 from ..progress import progress_bar
 from ..records import ConfinementWarning, ConvergenceWarning
 from ..storage.atomic import PathLike

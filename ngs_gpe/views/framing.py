@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import checks
-from ..fem import polynomials
-from ..fem.lattice import reference_lattice
-from ..fem.triangulation import Triangulation
+from ..fem.simplex import polynomials
+from ..fem.simplex.lattice import reference_lattice
+from ..fem.simplex.triangulation import Triangulation
 from ..state import State
 
 AXES = "xyz"

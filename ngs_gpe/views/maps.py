@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize, to_rgb
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
-from ..solver.vortices import Vortex
+from ..analysis.vortices import Vortex
 from ..state import State
 from . import colours, outlines
 from .framing import AXES, EMPTY, Cloud, Plane

@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from ..fem.lattice import reference_lattice
-from ..fem.triangulation import Triangulation
+from ..fem.simplex.lattice import reference_lattice
+from ..fem.simplex.triangulation import Triangulation
 from .framing import Plane
 
 _CURVE_STEPS = 16

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..fem.lattice import reference_lattice
+from ..fem.simplex.lattice import reference_lattice
 
 # The barycentric exponents of the control points, in the order of the webgui's shaders.
 _TRIANGLE = np.array([(3 - j - k, j, k) for k in range(4) for j in range(4 - k)])

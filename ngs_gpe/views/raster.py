@@ -8,11 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..fem import polynomials
-from ..fem.lattice import reference_lattice
-from ..fem.triangulation import Triangulation
+from ..fem.simplex import polynomials
+from ..fem.simplex.lattice import reference_lattice
+from ..fem.simplex.triangulation import Triangulation
+from ..parallel.threads import CACHE_SIZE, batches
 from ..state import State
-from ..threads import CACHE_SIZE, batches
 
 _CURVED_CUTS = {2: 16, 3: 8}
 

@@ -13,8 +13,8 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from matplotlib.ticker import MaxNLocator
 
-from ..fem.lattice import sample_lattice
-from ..solver.vortices import VortexLine
+from ..analysis.vortices import VortexLine
+from ..fem.simplex.lattice import sample_lattice
 from ..state import State
 from . import colours, patches
 from .framing import EMPTY, Plane, cloud_box, divisions, domain_box, find_cloud, find_plane, sample

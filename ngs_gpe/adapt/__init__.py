@@ -1,0 +1,1 @@
+"""The adaptive loops: estimate the error, mark, refine."""

@@ -1,0 +1,1 @@
+"""NGSolve's hp space on segments, triangles and tetrahedra."""

@@ -1,0 +1,1 @@
+"""Minimisers on one space."""

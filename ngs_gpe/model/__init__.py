@@ -1,0 +1,1 @@
+"""What the energy is: problems, their terms, and laboratory units."""

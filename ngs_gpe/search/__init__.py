@@ -1,0 +1,1 @@
+"""Where a solve starts, and the search for the lowest minimum."""

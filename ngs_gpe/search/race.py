@@ -1,0 +1,93 @@
+"""Refine rival minima side by side, until their error estimates tell them apart."""
+
+import itertools
+from collections.abc import Callable, Iterator
+
+from ..adapt.fast import FastMethod
+from ..adapt.stage import Stage, Task
+from ..fem.simplex.space import HpSpace
+from ..records import Minimum, StopReason
+from .searcher import Found
+
+# Vortices shift as the space improves, so their levels are kept close together.
+_STRIDE = 100
+
+
+class Rival:
+    """One minimum, with its levels so far."""
+
+    def __init__(self, task: Task, space: HpSpace, found: Found) -> None:
+        self.found = found
+        stride = _STRIDE if found.vortices else None
+        self._levels = iter(FastMethod(task, space, found.u, True, stride, found.degrees))
+        self.stages = [next(self._levels)]
+
+    @property
+    def going(self) -> bool:
+        """Whether there are more levels to come."""
+        return self.stages[-1].stop is StopReason.RUNNING
+
+    @property
+    def error(self) -> float:
+        """The latest error estimate."""
+        return sum(self.stages[-1].errors)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """Between what the exact energy lies. The estimate is 1 to 3 times the error."""
+        stage = self.stages[-1]
+        if stage.stop is StopReason.COLLAPSE:
+            return float("inf"), float("inf")
+        return (
+            stage.energy - self.error,
+            stage.energy - self.going * stage.errors.discretisation / 3,
+        )
+
+    def is_like(self, other: "Rival") -> bool:
+        """Whether the two are one state, in two of the positions that a symmetry allows."""
+        mine, theirs = self.stages[-1], other.stages[-1]
+        scale = mine.parts.kinetic + abs(mine.parts.interaction)
+        return (
+            self.found.vortices == other.found.vortices
+            and abs(mine.energy - theirs.energy) <= max(self.error, other.error)
+            and all(
+                abs(a - b) < 1e-4 * scale for a, b in zip(mine.parts, theirs.parts, strict=True)
+            )
+        )
+
+    def advance(self) -> None:
+        """Compute one more level."""
+        self.stages.append(next(self._levels))
+
+    def __iter__(self) -> Iterator[Stage]:
+        yield from self.stages
+        for stage in self._levels:
+            self.stages.append(stage)
+            yield stage
+
+    def summary(self) -> Minimum:
+        """The record of this minimum."""
+        stage = self.stages[-1]
+        momentum = stage.space.angular_momentum(stage.u)
+        return Minimum(stage.energy, self.found.vortices, self.error, momentum)
+
+
+def race(rivals: list[Rival], most: int, report: Callable[[str], None]) -> Rival:
+    """The lowest of the `rivals`. At most `most` of them are refined further.
+
+    A rival that turns out to repeat another is removed from the list.
+    """
+    alive = sorted(rivals, key=lambda rival: sum(rival.bounds))[:most]
+    while True:
+        ceiling = min(rival.bounds[1] for rival in alive)
+        alive = [rival for rival in alive if rival.bounds[0] <= ceiling]
+        for better, worse in itertools.combinations(sorted(alive, key=lambda r: r.error), 2):
+            if worse in alive and better.is_like(worse):
+                alive.remove(worse)
+                rivals.remove(worse)
+        going = [rival for rival in alive if rival.going]
+        if len(alive) == 1 or not going:
+            return min(alive, key=lambda rival: rival.bounds[1])
+        vaguest = max(going, key=lambda rival: rival.error)
+        report(f"telling {len(alive)} minima apart, to {vaguest.error:.0e}")
+        vaguest.advance()

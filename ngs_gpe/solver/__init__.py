@@ -1,1 +1,0 @@
-"""The energy, its minimisers, and the adaptive methods built on them."""
