@@ -5,17 +5,18 @@ import typing as _typing
 
 from . import examples
 from . import released as _released
+from .adapt.decays import Decays, Trial
 from .adapt.marking import mark_bulk, mark_maximum
-from .adapt.simplex.trials import CompetitiveTrials, Decays, Trial
+from .adapt.trials import CompetitiveTrials
 from .analysis.stability import Stability, Verdict
 from .analysis.vortices import Vortex, VortexLine
 from .driver import ground_state
-from .energy.functional import Energy
-from .fem.simplex.refinement import refine
-from .fem.simplex.space import HpSpace
+from .energy.energy import Energy
+from .fem.space import HpSpace, refine
 from .geometry.domains import ball, box, disc, read_mesh
 from .minimise.flow import GradientFlow
 from .model.problem import Problem
+from .model.terms import Term
 from .model.units import Condensate, ReductionWarning
 from .options import Options, Search
 from .records import (
@@ -32,12 +33,11 @@ from .records import (
 from .state import State
 from .storage import load
 from .studies import Failure, Sweep, sweep
+from .version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
     from .views.charts import plot_convergence
     from .views.interactive import LiveView
-
-__version__ = "0.1.0"
 
 _released.keep_names()
 
@@ -66,6 +66,7 @@ __all__ = [
     "State",
     "StopReason",
     "Sweep",
+    "Term",
     "Trial",
     "Verdict",
     "Vortex",

@@ -7,16 +7,18 @@ from concurrent.futures import Executor
 from contextlib import closing
 
 from . import checks
-from .adapt.stage import CRITICAL_BETA, Task
+from .adapt.stage import Task
 from .clock import Clock
 from .geometry.fields import Field
 from .model.problem import Problem
+from .opening import Opening, as_guess
 from .options import Options, Search
 from .parallel.executors import as_executor
 from .parallel.threads import shared_cores
 from .progress import Progress
 from .records import ConfinementWarning, ConvergenceWarning, SaddleWarning, StopReason
-from .run import Run, as_guess
+from .run import Run
+from .search.simplex_start import least_order, starting_order
 from .state import State
 from .storage.checkpoint import Checkpoint
 from .storage.fingerprint import choices
@@ -70,24 +72,25 @@ def ground_state(
     if progress not in (None, True, False):
         raise ValueError(f"progress must be True, False or None, not {progress!r}")
     method, seed = checks.one_of("method", method, ("fast", "paper")), checks.whole("seed", seed, 0)
-    run = Run(task, method, seed, as_guess(initial, problem), search or Search(), executor)
+    opening = Opening(task, method, seed, as_guess(initial, problem), search or Search(), executor)
+    run = Run(opening)
     observers = [] if callback is None else [callback]
     if checkpoint is not None:
         settings = {"method": method} | choices(refine, seed, task.options, search or Search())
         file = Checkpoint(checkpoint, problem, settings, initial)
         run.resume(file)
-        observers.insert(0, lambda state: file.save(state, run.search_cut_short))
+        observers.insert(0, lambda state: file.save(state, opening.search_cut_short))
 
     with shared_cores(), closing(Progress(progress, task.tol)) as display:
         state = run.follow(observers, display)
-    if run.against_wall:
+    if opening.against_wall:
         warnings.warn(
             f"rotation (omega = {problem.omega:g}) overcomes the trap, and the cloud lies against "
             "the wall; the result depends on the domain",
             ConfinementWarning,
             stacklevel=2,
         )
-    if run.at_saddle:
+    if opening.at_saddle:
         warnings.warn(
             "the initial guess leads to a saddle of the energy, not a minimum; "
             "break its symmetry, or leave out `initial`, to get a lower state",
@@ -95,7 +98,7 @@ def ground_state(
             stacklevel=2,
         )
     if not state.converged:
-        warnings.warn(_failure(state), ConvergenceWarning, stacklevel=2)
+        warnings.warn(_failure(state, problem), ConvergenceWarning, stacklevel=2)
     return state
 
 
@@ -117,7 +120,9 @@ def checked_task(
             raise TypeError(f"{name} must be a gpe.{kind.__name__}, not {type(value).__name__}")
     options = options or Options()
     if max_dofs is None:
-        lowest = options.order == 1 or (options.order is None and method == "paper")
+        paper = method == "paper"
+        order = starting_order(options.order, problem.dim, paper, refine)
+        lowest = order == least_order(problem.dim, paper)
         max_dofs = _MAX_DOFS[problem.dim] // (10 if lowest and refine == "h" else 1)
     return Task(
         problem,
@@ -133,16 +138,15 @@ def solve_quietly(
     task: Task, seed: int, initial: State | None, search: Search
 ) -> tuple[State, bool]:
     """The fast method with no display or warning; also whether the cloud lies against the wall."""
-    run = Run(task, "fast", seed, as_guess(initial, task.problem), search, None)
+    opening = Opening(task, "fast", seed, as_guess(initial, task.problem), search)
     with shared_cores(), closing(Progress(False, task.tol)) as display:
-        return run.follow([], display), run.against_wall
+        return Run(opening).follow([], display), opening.against_wall
 
 
-def _failure(state: State) -> str:
+def _failure(state: State, problem: Problem) -> str:
     reason = state.stop_reason.explanation
     if state.stop_reason is StopReason.COLLAPSE:
-        limit = f" (in 2D, beta must exceed {CRITICAL_BETA:.4f})" if state.dim == 2 else ""
-        return f"no ground state: {reason}{limit}"
+        return f"no ground state: {reason}{problem.model.collapse_advice}"
     return (
         f"tol = {state.tol:g} was not met: {reason}. "
         f"The energy is {state.energy:.12g}, with an estimated error of {state.error_estimate:.1e}"

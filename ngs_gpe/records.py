@@ -64,12 +64,36 @@ _EXPLANATIONS = {
 
 
 class EnergyParts(NamedTuple):
-    """The four terms of the energy, which sum to E."""
+    """The terms of the energy, which sum to E. `interaction` is the contact term.
+
+    A problem with other terms has an entry for each after these four, under its name.
+    """
 
     kinetic: float
     potential: float
     interaction: float
     rotation: float
+
+
+class _MoreEnergyParts(EnergyParts):
+    """The four terms, and after them those that not every problem has."""
+
+    def __new__(cls, named: dict[str, float]) -> "_MoreEnergyParts":
+        parts = tuple.__new__(cls, named.values())
+        vars(parts).update(named, _fields=tuple(named))
+        return parts
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, float]]]:
+        return _MoreEnergyParts, (self._asdict(),)
+
+    def __repr__(self) -> str:
+        return f"EnergyParts({', '.join(f'{n}={v!r}' for n, v in self._asdict().items())})"
+
+
+def energy_parts(**named: float) -> EnergyParts:
+    """The record of the four usual terms, and of any others."""
+    usual = {name: named.pop(name) for name in EnergyParts._fields}
+    return _MoreEnergyParts(usual | named) if named else EnergyParts(**usual)
 
 
 class ErrorParts(NamedTuple):

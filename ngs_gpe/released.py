@@ -11,21 +11,27 @@ _MOVED = {
     "units": "model.units",
     "fem.basis": "fem.simplex.basis",
     "fem.cells": "fem.simplex.cells",
-    "fem.cholesky": "linalg.cholesky",
-    "fem.dissection": "linalg.dissection",
+    "fem.cholesky": "released Cholesky=released:Discarded",
+    "fem.dissection": "released Dissection=released:Discarded Front=released:Discarded",
     "fem.forms": "fem.simplex.forms",
-    "fem.refinement": "fem.simplex.refinement",
-    "fem.space": "fem.simplex.space",
+    "fem.refinement": "fem.space",
+    "fem.space": "fem.simplex.numbering HpSpace=fem.simplex.space:SimplexSpace"
+    " Block=fem.simplex.numbering:ElementBlock",
     "fem.triangulation": "fem.simplex.triangulation",
+    "fem.subdivision": "fem.simplex.subdivision",
     "solver": "energy",
-    "solver.energy": "energy.functional",
+    "solver.energy": "energy.energy Quadrature=released:Discarded Point=released:Discarded",
     "solver.flow": "minimise.flow",
     "solver.marking": "adapt.marking",
-    "solver.potential": "fem.simplex.potential",
+    "solver.potential": "released Potential=released:Discarded",
     "solver.stability": "analysis.stability",
-    "solver.trials": "adapt.simplex.trials",
+    "solver.trials": "adapt.decays CompetitiveTrials=adapt.trials:CompetitiveTrials",
     "solver.vortices": "analysis.vortices",
 }
+
+
+class Discarded:
+    """A table in a released pickle, which its owner makes anew."""
 
 
 def _stand_in(name: str, places: str) -> ModuleType:

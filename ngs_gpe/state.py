@@ -12,12 +12,15 @@ from numpy.typing import ArrayLike
 from . import checks
 from .analysis.stability import Stability, stability
 from .analysis.vortices import CUTOFF, Vortex, VortexLine, find_vortices
-from .energy.functional import Energy
-from .fem.simplex.space import HpSpace
+from .energy.energy import Energy
+from .fem.space import HpSpace
 from .lazy import cached_property
 from .model.problem import Problem
 from .parallel.threads import shared_cores
 from .records import EnergyParts, ErrorParts, Level, Minimum, Refinement, StopReason
+
+# A state belongs to a problem if their energies agree within this many times its error.
+_SAME_ENERGY = 10
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,6 +36,8 @@ class State:
         coefficients: The function as a vector of that space.
         energy: E(u).
         energy_parts: Its kinetic, potential, interaction and rotation terms.
+        chemical_potentials: μ of each component.
+        metastable: The energy has no lower bound, so that this minimum is only a local one.
         error_parts: The terms of `error_estimate`.
         stop_reason: Why the solve ended.
         history: A record of each level, the last of which is this state's.
@@ -57,10 +62,15 @@ class State:
     history: tuple[Level, ...]
     refinement: Refinement
     minima: tuple[Minimum, ...] = ()
+    chemical_potentials: tuple[float, ...] = ()
+    metastable: bool = False
     earlier: tuple["State", ...] = field(default=())
 
     def __post_init__(self) -> None:
         self.coefficients.flags.writeable = False
+        if not self.chemical_potentials:
+            mu = self.energy + self.energy_parts.interaction
+            object.__setattr__(self, "chemical_potentials", (mu,))
 
     @property
     def converged(self) -> bool:
@@ -74,8 +84,8 @@ class State:
 
     @property
     def chemical_potential(self) -> float:
-        """μ = E + ½β ∫|u|⁴"""
-        return self.energy + self.energy_parts.interaction
+        """μ = ⟨u, Hu⟩; for contact interaction that is E + ½β ∫|u|⁴."""
+        return self.chemical_potentials[0]
 
     @cached_property
     def angular_momentum(self) -> float:
@@ -146,9 +156,11 @@ class State:
         allowed = self.tol * max(1, abs(self.energy))
         with shared_cores():
             energy = Energy(problem, self.space)
-            if abs(energy(self.coefficients) - self.energy) > 10 * (allowed + self.error_estimate):
+            if abs(energy(self.coefficients) - self.energy) > _SAME_ENERGY * (
+                allowed + self.error_estimate
+            ):
                 raise ValueError("this state does not belong to that problem: the energies differ")
-            return stability(energy, self.coefficients, self.error_estimate, count)
+            return stability(energy.at(self.coefficients), self.error_estimate, count)
 
     # What follows is built on top of this class, so it is imported when it is used.
 
@@ -231,14 +243,14 @@ class State:
         export(self, path, **kwargs)
 
     def __repr__(self) -> str:
-        from .summaries import state_text
+        from .summaries import state_table
 
-        return state_text(self)
+        return state_table(self).text()
 
     def _repr_html_(self) -> str:
-        from .summaries import state_html
+        from .summaries import state_table
 
-        return state_html(self)
+        return state_table(self).html()
 
     def __reduce__(self) -> tuple[Any, ...]:
         # NGSolve's own pickling scrambles a function of variable order.

@@ -8,19 +8,27 @@ import numpy as np
 
 from ..energy.functional import Point
 from ..fem.simplex.native import count_dofs
-from ..fem.simplex.refinement import Descent, smooth
-from ..fem.simplex.space import MAX_ORDER, HpSpace
-from ..minimise.flow import GradientFlow
-from ..minimise.minimiser import Minimiser
+from ..fem.simplex.refinement import Nesting, smooth
+from ..fem.simplex.space import MAX_ORDER, SimplexSpace
+from ..minimise.flow import Flow
+from ..minimise.relaxation import Relaxation
 from ..records import ErrorParts, Refinement, StopReason
+from .decays import Decays
 from .marking import mark_maximum
-from .simplex.estimate import better_geometry
-from .simplex.trials import CompetitiveTrials, Decays
-from .stage import Stage, Task, collapses, evaluate
+from .simplex.adaptation import SimplexAdaptation
+from .simplex.parts import on_simplices
+from .simplex.trials import PatchTrials
+from .stage import Stage, Task
+
+_MOST_LEVELS = 2000
+# Solving a step more exactly than this changes neither the gain nor the number of steps.
+_STEP_ACCURACY = 1e-3
+# While the error is far above the tolerance, this share of it serves as the quadrature's goal.
+_GOAL_OF_ERROR = 2e-3
 
 
 def papers_method(
-    task: Task, space: HpSpace, u: np.ndarray, resumed: bool = False
+    task: Task, space: SimplexSpace, u: np.ndarray, resumed: bool = False
 ) -> Iterator[Stage]:
     """Iterate over the levels from `u` on `space`.
 
@@ -28,25 +36,24 @@ def papers_method(
     which `dec` would take for convergence. So that level is only refined, and is yielded only
     if it cannot be.
     """
-    options, degrees, target = task.options, None, 0.05 * task.goal(0)
+    options, adaptation, goal = task.options, SimplexAdaptation(task, False), task.goal(0)
     for level in itertools.count():
-        point = evaluate(task, space, u, target, degrees)
+        point = adaptation.evaluate(space, u, goal)
         done_before = resumed and not level
         point, inc, dec, steps = (point, 0.0, math.inf, 0) if done_before else _flow(task, point)
 
-        trials = CompetitiveTrials(point.functional, point)
+        trials = PatchTrials(point)
         can_rise = (task.refinement != "h") & (space.orders < MAX_ORDER[space.dim])
         decays = Decays(trials.h(task.refinement != "p"), trials.p(can_rise))
         marked = mark_maximum(decays.best, options.theta)
         split = marked & (task.refinement != "p") & (decays.h_wins | ~can_rise)
         raised = marked & can_rise & ~split
-        descent = Descent.start(space.triangulation).split(split)
-        orders = smooth(descent.triangulation, (space.orders + raised)[descent.parents])
+        nesting = Nesting.start(space.triangulation).split(split)
+        orders = smooth(nesting.triangulation, (space.orders + raised)[nesting.parents])
 
-        potential, allowed = point.functional.potential, task.tol * abs(point.energy)
-        quadrature = float(potential.errors(point.peaks).sum())
+        allowed, quadrature = task.tol * abs(point.energy), adaptation.quadrature_error(point)
         errors = ErrorParts(decays.error_estimate, inc, quadrature, 0.0, point.round_off)
-        if collapses(point):
+        if point.collapses:
             stop = StopReason.COLLAPSE
         elif task.clock.expired:
             stop = StopReason.MAX_SECONDS
@@ -57,9 +64,9 @@ def papers_method(
             stop = StopReason.ENERGY_DECAY
         elif not (split.any() or raised.any()):
             stop = StopReason.MAX_ORDER
-        elif count_dofs(descent.triangulation, orders) > task.max_dofs:
+        elif count_dofs(nesting.triangulation, orders) > task.max_dofs:
             stop = StopReason.MAX_DOFS
-        elif level + 1 >= (options.max_levels or 2000):
+        elif level + 1 >= (options.max_levels or _MOST_LEVELS):
             stop = StopReason.MAX_LEVELS
         else:
             stop = StopReason.RUNNING
@@ -67,28 +74,29 @@ def papers_method(
         going = stop is StopReason.RUNNING
         if stop is StopReason.ENERGY_DECAY:
             errors = errors._replace(minimisation=max(inc, _left_to_gain(task, point, allowed)))
-        if not going and space.triangulation.curved.any():
-            errors = errors._replace(geometry=better_geometry(point, target)[1])
+        if not going:
+            errors = errors._replace(geometry=adaptation.geometry_error(point, goal))
         marks = Refinement(decays.h.decay, decays.p.decay, split & going, 1 * (raised & going))
         if not (done_before and going):
-            yield Stage.at(point, errors, steps, task.clock.elapsed, marks, stop)
+            yield Stage(point.measured, errors, steps, task.clock.elapsed, marks, stop)
         if not going:
             return
-        degrees, finer = potential.degrees[descent.parents], HpSpace(descent.triangulation, orders)
-        space, u = finer, descent.transfer(space, point.u, finer)
-        target = max(0.05 * allowed, 1e-4 * errors.discretisation)
+        adaptation.degrees = on_simplices(point)[1].potentials.degrees[:, nesting.parents]
+        finer = SimplexSpace(nesting.triangulation, orders)
+        space, u = finer, nesting.transfer(space, point.u, finer)
+        goal = max(allowed, _GOAL_OF_ERROR * errors.discretisation)
 
 
 def _left_to_gain(task: Task, point: Point, allowed: float) -> float:
     """What the fast minimiser still gains on this space. Along soft modes the flow only creeps."""
-    minimiser = Minimiser(point, task.clock)
-    minimiser.settle(max(0.1 * allowed, point.round_off), lowest=False)
-    return point.energy - minimiser.point.energy
+    relaxation = Relaxation(point, task.clock)
+    relaxation.settle(max(allowed / 10, point.round_off), lowest=False)
+    return point.energy - relaxation.point.energy
 
 
 def _flow(task: Task, point: Point) -> tuple[Point, float, float, int]:
     """Flow until a step gains little. Returns the end, its last and total gain, and the steps."""
-    flow, steps = GradientFlow(point.functional, accuracy=1e-3), 1
+    flow, steps = Flow(_STEP_ACCURACY), 1
     point, inc = flow.advance(point)
     dec = inc
     while inc > task.options.gamma * dec and not task.clock.expired:

@@ -7,8 +7,12 @@ import numpy as np
 
 from ..clock import Clock
 from ..energy.curvature import lowest_modes
-from ..energy.functional import Energy
-from ..minimise.minimiser import Minimiser
+from ..energy.functional import Point
+from ..minimise.pinning import HOLD
+from ..minimise.relaxation import Relaxation
+
+# Even a lattice's cluster of soft modes takes fewer steps of LOBPCG than this.
+_MOST_STEPS = 400
 
 
 class Verdict(enum.StrEnum):
@@ -36,14 +40,14 @@ class Stability:
     threshold: float
 
 
-def stability(energy: Energy, u: np.ndarray, error: float, count: int) -> Stability:
-    """The stability of `u`, whose energy has an error of at most `error`."""
+def stability(point: Point, error: float, count: int) -> Stability:
+    """The stability of `point`, whose energy has an error of at most `error`."""
     # The eigenvalues are linear in the error of u, where the energy is quadratic.
-    minimiser = Minimiser(energy.at(u), Clock())
-    minimiser.sharpen(error)
-    threshold = 30 * error
-    point = energy.at(minimiser.point.u.astype(complex))
-    modes = lowest_modes(point, count, 0.1 * threshold, 400, Clock())
+    relaxation = Relaxation(point, Clock())
+    relaxation.sharpen(error)
+    threshold = HOLD * error
+    point = point.functional.at(relaxation.point.u.astype(complex))
+    modes = lowest_modes(point, count, threshold / 10, _MOST_STEPS, Clock())
     if not modes.converged:
         raise RuntimeError("the eigenvalues of the Hessian did not converge; ask for fewer")
     lowest = modes.values[0] if modes.values.size else np.inf

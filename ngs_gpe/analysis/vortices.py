@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components, depth_first_order
 from scipy.spatial import KDTree
 
 from ..fem.simplex.lattice import Lattice, sample_lattice
-from ..fem.simplex.space import HpSpace
+from ..fem.space import HpSpace
 
 CUTOFF = 0.01
 _MOST_CELLS = 3_000_000

@@ -1,61 +1,37 @@
-"""The lowest eigenvalues of the Hessian on the unit sphere, without the phase mode."""
-
-from typing import NamedTuple
+"""The lowest eigenvalues of the Hessian on the sphere, without the phase modes."""
 
 import numpy as np
 
 from ..clock import Clock
+from ..linalg.eigenvalues import Eigenpairs, lobpcg
 from .functional import Point
-from .metrics import hessian_metric
+from .metrics import HESSIAN_SHIFT, hessian_metric
+
+# Four digits of an eigenvalue are enough, however small the accuracy asked for.
+_RELATIVE_ACCURACY = 1e-4
 
 
-class Modes(NamedTuple):
-    """Unit tangents v with E(cos t · u + sin t · v) = E(u) + λ t² + ..."""
-
-    values: np.ndarray  # (count,) λ, rising
-    vectors: np.ndarray  # (count, ndof)
-    converged: bool
-
-
-def lowest_modes(point: Point, count: int, accuracy: float, steps: int, clock: Clock) -> Modes:
-    """Find `count` modes by LOBPCG, each λ to `accuracy` or to four digits.
-
-    SciPy's LOBPCG cannot be stopped by a clock, and applies the mass matrix and the Hessian
-    separately, while here one pass gives both.
-    """
-    metric = hessian_metric(point, 0.02 * point.unit)
-    ndof, dtype = len(point.u), point.u.dtype
-    room = (ndof - 1) * (1 + point.is_complex)
+def lowest_modes(point: Point, count: int, accuracy: float, steps: int, clock: Clock) -> Eigenpairs:
+    """`count` unit tangents v with E(cos t · u + sin t · v) = E(u) + λt² + …, λ to `accuracy`."""
+    metric = hessian_metric(point, HESSIAN_SHIFT * point.energy_scale)
+    shape, dtype, parts = point.u.shape, point.u.dtype, 1 + point.is_complex
+    room = (point.u.size - point.functional.sphere.groups) * parts
     count, size = min(count, room), min(count + 1 + count // 3, room)
-    noise = np.random.default_rng(0).standard_normal((size, ndof * (1 + point.is_complex)))
+    noise = np.random.default_rng(0).standard_normal((size, point.u.size * parts))
 
-    def directions(residuals: np.ndarray) -> np.ndarray:
-        """(3, m, unknowns): preconditioned vectors, the Hessian on them, the mass on them."""
-        vectors = [metric.gradient(point, residual) for residual in residuals.view(dtype)]
-        bent, masses = zip(*(point.hessian(vector) for vector in vectors), strict=True)
-        projected = [b - np.vdot(point.u, b) * point.mass for b in bent]
-        return np.array([vectors, projected, masses]).view(float)
+    def expand(residuals: np.ndarray) -> np.ndarray:
+        result = np.empty((3, len(residuals), *shape), dtype)
+        for place, residual in enumerate(residuals.astype(point.u.real.dtype).view(dtype)):
+            vector = metric.gradient(point, residual.reshape(shape))
+            applied, mass = point.hessian(vector)
+            result[:, place] = vector, point.cotangent(applied), mass
+        return result.reshape(3, len(residuals), -1).view(point.u.real.dtype)
+
+    def accept(values: np.ndarray, errors: np.ndarray) -> bool:
+        allowed = np.maximum(accuracy, _RELATIVE_ACCURACY * np.abs(values))
+        return bool((errors <= allowed)[:count].all())
 
     # Two rounds of smoothing leave little of the noise but its soft part.
-    basis = directions(directions(noise)[2])
-    for _ in range(steps):
-        values, rotation = _ritz(basis, size)
-        block = rotation.T @ basis
-        fresh = directions(residuals := block[1] - values[:, None] * block[2])
-        errors = 10 * np.abs(np.einsum("ij,ij->i", fresh[0], residuals))
-        converged = bool((errors <= np.maximum(accuracy, 1e-4 * np.abs(values)))[:count].all())
-        if converged or clock.expired:
-            break
-        history = rotation[size:].T @ basis[:, size:]
-        basis = np.concatenate([block, fresh, history], axis=1)
-    return Modes(values[:count], block[0, :count].view(dtype), converged)
-
-
-def _ritz(basis: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest Ritz values and their coefficients, leaving out dependent directions."""
-    gram = basis[0] @ basis[2].T
-    scale = 1 / np.sqrt(np.maximum(np.diag(gram), 1e-300))
-    weights, frame = np.linalg.eigh(gram * scale * scale[:, None])
-    frame = scale[:, None] * frame[:, weights > 1e-10] / np.sqrt(weights[weights > 1e-10])
-    values, vectors = np.linalg.eigh(frame.T @ (basis[0] @ basis[1].T) @ frame)
-    return values[:size], frame @ vectors[:, :size]
+    found = lobpcg(expand, expand(noise)[2], accept, steps, lambda: clock.expired)
+    vectors = found.vectors[:count].view(dtype).reshape(-1, *shape)
+    return Eigenpairs(found.values[:count], vectors, found.converged)

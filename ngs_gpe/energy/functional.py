@@ -1,278 +1,224 @@
-"""The Gross–Pitaevskii energy on an hp space, as batched matrix products.
+"""The energy of a model on a space, with its first and second derivative.
 
-With H = −½Δ − ωL + V + β|u|², the derivative of E at u in the direction v is 2 Re⟨v, Hu⟩.
+With H = −Δ/2m − ωL + V + C + the mean field of the terms, the derivative of E at u in the
+direction v is 2 Re⟨v, Hu⟩.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
-from ..fem.simplex import polynomials
-from ..fem.simplex.forms import join, product, split
-from ..fem.simplex.potential import Potential
-from ..fem.simplex.projection import Projector
-from ..fem.simplex.space import Block, HpSpace
-from ..geometry import fields
-from ..geometry.fields import Field
+from ..fem.discretisation import Discretisation, Rule, Sampled, real_product
+from ..fem.space import HpSpace
 from ..lazy import cached_property
-from ..model.problem import Problem
-from ..parallel.threads import each
-from ..records import EnergyParts
+from ..linalg.vectors import Factor, combination, inner
+from ..model.model import Model
+from ..records import EnergyParts, energy_parts
+from .sphere import Sphere
 
-Result = TypeVar("Result")
-
-
-@dataclass(frozen=True, eq=False)
-class Quadrature:
-    """The rule on one block of k elements, with q points each."""
-
-    block: Block
-    width: int
-    table: np.ndarray  # (n, q) the shape functions
-    weights: np.ndarray  # (k, q)
-    potential: np.ndarray  # (k, q)
-
-    @cached_property
-    def radii(self) -> np.ndarray:
-        """(k, q): x² + y²."""
-        return (self.block.cells.coordinates(self.width)[:2] ** 2).sum(axis=0)
+# The round-off of the energy, as a share of its parts; and of the kinetic energy on Netgen's
+# curved maps. Both are about twice the largest that was seen against exact solutions.
+_ROUND_OFF, _CURVED_ROUND_OFF = 4e-14, 6e-13
 
 
 @dataclass(frozen=True, eq=False)
-class Sampled:
-    """A function with what depends linearly on it, so that combinations come cheaply."""
+class Measured:
+    """A function on the sphere, with its energy. It keeps no large table."""
 
-    u: np.ndarray  # (ndof,)
-    motion: np.ndarray  # (ndof,) (−½Δ − ωL) u, tested with each shape function
-    mass: np.ndarray  # (ndof,) u, tested likewise
-    values: list[np.ndarray]  # for each block, the split values (parts, k, q)
+    space: HpSpace
+    u: np.ndarray
+    energy: float
+    parts: EnergyParts
+    chemical_potentials: tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Point(Sampled):
-    """A function of unit norm, with its energy and gradient."""
+    """A function on the sphere, with its energy and gradient."""
 
-    functional: "Energy"
-    densities: list[np.ndarray]  # for each block, |u|² (k, q)
-    residual: np.ndarray  # (ndof,) (H − μ) u, tested with each shape function
+    functional: "Functional"
+    densities: list[np.ndarray]  # for each block, |u|² (k, m, n)
+    potentials: list[np.ndarray]  # for each block, V plus the mean field (k, m, n)
+    residual: np.ndarray  # (H − μ) u, tested with each shape function
     energy: float
-    mu: float
-    quartic: float  # ∫ |u|⁴
+    mu: np.ndarray  # (groups, 1) the chemical potentials
+    term_energies: np.ndarray  # (terms,)
+
+    @property
+    def model(self) -> Model:
+        """What the energy is."""
+        return self.functional.model
+
+    @property
+    def space(self) -> HpSpace:
+        """Where u lies."""
+        return self.functional.space
 
     @property
     def is_complex(self) -> bool:
         """Whether the arithmetic is complex."""
-        return np.iscomplexobj(self.u)
+        return self.u.dtype.kind == "c"
 
     @cached_property
     def parts(self) -> EnergyParts:
         """The terms of the energy."""
-        functional, omega = self.functional, self.functional.omega
-        pairs = zip(functional.rules, self.densities, strict=True)
-        potential = sum(float(np.sum(r.weights * r.potential * density)) for r, density in pairs)
-        rotation = -omega * functional.space.angular_momentum(self.u) if omega else 0.0
-        kinetic = inner(self.u, self.motion) - rotation
-        return EnergyParts(kinetic, potential, functional.beta / 2 * self.quartic, rotation)
+        pairs = zip(self.functional.rules, self.densities, strict=True)
+        potential = sum(inner(rule.weights * density, rule.potential) for rule, density in pairs)
+        return self.functional.parts(self, potential, self.term_energies)
+
+    @property
+    def measured(self) -> Measured:
+        """What is reported of this point."""
+        mu = np.broadcast_to(self.mu[:, 0], len(self.u))
+        return Measured(self.space, self.u, self.energy, self.parts, tuple(mu.tolist()))
 
     @property
     def round_off(self) -> float:
-        """A bound on the round-off of the energy, from the basis and from Netgen's curved maps."""
-        curved = self.functional.space.triangulation.curved.any()
-        return 4e-14 * sum(abs(part) for part in self.parts) + curved * 6e-13 * self.parts.kinetic
+        """A bound on the round-off of the energy."""
+        curved = self.functional.discretisation.curved * _CURVED_ROUND_OFF * self.parts.kinetic
+        return _ROUND_OFF * sum(abs(part) for part in self.parts) + curved
 
     @property
-    def matrix_round_off(self) -> float:
-        """The round-off of ⟨u, Hu⟩ from assembled matrices, which grows as elements shrink."""
-        grid = self.functional.space.triangulation
-        slopes = np.abs(np.linalg.inv(np.diff(grid.points[grid.vertices], axis=1))).max(axis=(1, 2))
-        return self.round_off + 2e-15 * float(np.sum(self.peaks * grid.volumes * slopes**2))
+    def collapses(self) -> bool:
+        """Whether attraction wins over the kinetic energy at every smaller scale."""
+        model = self.model
+        return not model.convex and model.collapses(self.parts.kinetic, list(self.term_energies))
 
     @cached_property
-    def peaks(self) -> np.ndarray:
-        """(elements,): the largest |u|² on each element."""
-        return self.functional.by_element([density.max(axis=1) for density in self.densities])
-
-    @cached_property
-    def unit(self) -> float:
-        """The kinetic energy in the rotating frame, ½‖∇u + iωAu‖²: the scale of small gaps."""
-        functional, unit = self.functional, inner(self.u, self.motion)
-        if functional.omega:
-            pairs = zip(functional.rules, self.densities, strict=True)
-            unit += functional.omega**2 / 2 * sum(inner(r.weights * r.radii, d) for r, d in pairs)
-        return abs(unit)
+    def energy_scale(self) -> float:
+        """The kinetic energy in the rotating frame, ‖∇u + imωAu‖²/2m: the scale of small gaps."""
+        functional, scale = self.functional, inner(self.u, self.kinetic)
+        if self.model.omega:
+            for rule, density in zip(functional.rules, self.densities, strict=True):
+                scale += inner(rule.weights * density, functional.centrifugal(rule))
+        return abs(scale)
 
     def tangent(self, v: np.ndarray) -> np.ndarray:
-        """`v` less its parts along u and iu, which change only the norm and the phase."""
-        return v - np.vdot(self.mass, v) * self.u
+        """`v` less its parts along u and iu, which change only the norms and the phases."""
+        sphere = self.functional.sphere
+        return combination((1, v), (-sphere.overlaps(self.mass, v) / sphere.norms, self.u))
 
-    def hessian(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(H − μ) v + 2β Re(ūv) u, and v itself, each tested with the shape functions.
+    def cotangent(self, residual: np.ndarray) -> np.ndarray:
+        """The transpose of `tangent`."""
+        sphere = self.functional.sphere
+        along = sphere.overlaps(self.u, residual) / sphere.norms
+        return combination((1, residual), (-along, self.mass))
+
+    def distance(self, other: "Point") -> float:
+        """The L² distance to another point of the same space."""
+        return float(np.sqrt(max(inner(self.u - other.u, self.mass - other.mass), 0)))
+
+    def hessian(self, v: np.ndarray, frozen: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """(H − μ) v plus what the change of the mean field adds, and v, each tested.
 
         For a tangent v, Re⟨v, first⟩ is half the second derivative of E on the sphere.
+
+        Args:
+            frozen: Leave the mean field as it is.
         """
         functional = self.functional
-        beta, locals_ = functional.beta, functional.space.gather(v)
+        sampled = functional.discretisation.sample(v)
 
-        def apply(place: int) -> tuple[np.ndarray, np.ndarray]:
-            rule, parts, own = functional.rules[place], split(locals_[place]), self.values[place]
-            values = product(parts, rule.table)
-            change = (2 * beta * pointwise_inner(own, values)) * own
-            values *= rule.potential + beta * self.densities[place]
-            values += change
-            values *= rule.weights
-            forms = rule.block.forms
-            result = product(values, rule.table.T) + forms.motion(functional.omega, parts)
-            return join(result), join(forms.mass.after(parts))
+        def weighted(place: int) -> np.ndarray:
+            own, values = self.values[place], sampled.values[place]
+            weights = functional.rules[place].weights
+            result = (self.potentials[place] * weights)[:, None] * values
+            if self.model.terms and not frozen:
+                change = self.model.response(self.densities[place], real_product(own, values))
+                result += (change * (2 * weights))[:, None] * own
+            return result
 
-        results, masses = zip(*functional.each_block(apply), strict=True)
-        mass = functional.space.scatter(masses)
-        return functional.space.scatter(results) - self.mu * mass, mass
+        applied = functional.applied(sampled, functional.discretisation.moments(weighted))
+        return combination((1, applied), (-self.mu, sampled.mass), out=applied), sampled.mass
 
 
-class Energy:
-    """The energy of a problem on an hp space.
+class Functional:
+    """The energy on `space`, by the quadrature of `discretisation`.
 
-    `energy(u)` is E(u / ‖u‖) for a coefficient vector u. |u|⁴ is integrated exactly, and the
-    potential adaptively. Real vectors are computed on in real arithmetic if nothing rotates.
-
-    Args:
-        potential: The potential, if it was prepared for this space already.
-        rough: Integrate only to degree 3p, which is faster but gives no upper bound.
+    Real functions are computed on in real arithmetic, if the model allows that.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        space: HpSpace,
-        potential: Potential | None = None,
-        rough: bool = False,
-    ) -> None:
-        if problem.dim != space.dim:
-            raise ValueError(f"the problem is {problem.dim}D, but the space is {space.dim}D")
-        self.problem, self.space = problem, space
-        self.beta, self.omega = problem.beta, problem.omega
-        self.potential = potential or Potential(problem.potential, space)
-        self._large = space.ndof > 8_000
-
-        def rule(block: Block) -> Quadrature:
-            return self._rule(block, 3 * block.shapes.order // 2 + 1 if rough else block.width)
-
-        self.rules = each(rule, space.blocks, self._large)
-
-    @cached_property
-    def coarse_rules(self) -> list[Quadrature]:
-        """Rules with a third of the points or fewer, which are good enough for preconditioners."""
-
-        def coarsen(place: int) -> Quadrature:
-            rule = self.rules[place]
-            block, dim = rule.block, self.space.dim
-            width = max(block.shapes.order + 2, block.cells.width(block.shapes.order))
-            degree = min(width, rule.width) - 1
-            modes = polynomials.project(rule.potential, dim, degree, rule.width)
-            values = modes @ polynomials.tabulated(dim, degree, width).T
-            table, weights = block.shapes.values(width), block.cells.weights(width)
-            return Quadrature(block, width, table, weights, values)
-
-        return self.each_block(coarsen)
-
-    def _rule(self, block: Block, width: int) -> Quadrature:
-        order = block.shapes.order
-        width = max(width, block.cells.width(order))
-        values = self.potential.values(block.elements, min(order, (width - 1) // 2), width)
-        table, weights = block.shapes.values(width), block.cells.weights(width)
-        return Quadrature(block, width, table, weights, values)
-
-    def __call__(self, u: np.ndarray) -> float:
-        return self.at(u).energy
-
-    def gradient(self, u: np.ndarray) -> np.ndarray:
-        """The vector g for which Re(gᴴv) is the derivative of `self` at `u` in the direction v."""
-        point = self.at(u)
-        return 2 * point.residual / inner(u, point.mass)
-
-    def project(self, function: Field) -> np.ndarray:
-        """The L² projection of a function, given like a potential, scaled to unit norm."""
-        fields.check("the function", function)
-        projector, grid = Projector(self.space), self.space.triangulation
-        places = [(block.elements, projector.points(block)) for block in self.space.blocks]
-        return self.at(projector(grid.sample("the function", function, *at) for at in places)).u
-
-    def parts(self, u: np.ndarray) -> EnergyParts:
-        """The terms of E(u / ‖u‖)."""
-        return self.at(u).parts
+    def __init__(self, space: HpSpace, discretisation: Discretisation) -> None:
+        self.space, self.discretisation = space, discretisation
+        self.model, self.rules = discretisation.model, discretisation.rules
+        self.sphere = Sphere(self.model)
 
     def at(self, u: np.ndarray) -> Point:
-        """Evaluate everything at u / ‖u‖."""
+        """Evaluate everything at `u`, scaled to the sphere."""
         sampled = self.sample(u)
-        square = inner(sampled.u, sampled.mass)
-        if not 0 < square < np.inf:
+        squares = self.sphere.inners(sampled.u, sampled.mass)
+        if not ((squares > 0) & (squares < np.inf)).all():
             raise ValueError("the function is zero or not finite, and cannot be normalised")
-        return self.combine((1 / np.sqrt(square), sampled))
+        return self.combine((np.sqrt(self.sphere.norms / squares), sampled))
 
     def sample(self, u: np.ndarray) -> Sampled:
         """Apply the linear operators to `u`, and evaluate it at the quadrature points."""
-        u = np.asarray(u, complex if self.omega or np.iscomplexobj(u) else float)
-        locals_ = self.space.gather(u)
+        kind = np.complex64 if self.model.is_complex or np.iscomplexobj(u) else np.float32
+        dtype = np.result_type(kind, self.discretisation.precision)
+        return self.discretisation.sample(np.ascontiguousarray(u, dtype))
 
-        def apply(place: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            rule, parts = self.rules[place], split(locals_[place])
-            motion = rule.block.forms.motion(self.omega, parts)
-            mass = rule.block.forms.mass.after(parts)
-            return join(motion), join(mass), product(parts, rule.table)
+    def combine(self, *terms: tuple[Factor, Sampled]) -> Point:
+        """The point at a combination of functions, which must lie on the sphere."""
+        u = combination(*((factor, term.u) for factor, term in terms))
+        kinetic = combination(*((factor, term.kinetic) for factor, term in terms))
+        mass = combination(*((factor, term.mass) for factor, term in terms))
 
-        motions, masses, values = zip(*self.each_block(apply), strict=True)
-        return Sampled(u, self.space.scatter(motions), self.space.scatter(masses), list(values))
+        def values_on(place: int) -> np.ndarray:
+            rows = ((factor, term.values[place].reshape(len(u), -1)) for factor, term in terms)
+            return combination(*rows).reshape(terms[0][1].values[place].shape)
 
-    def combine(self, *terms: tuple[float, Sampled]) -> Point:
-        """The point at a combination of functions, which must have unit norm."""
+        views, found = self.discretisation.values_in(u), {}
 
-        def total(part: Callable[[Sampled], np.ndarray]) -> np.ndarray:
-            result = terms[0][0] * part(terms[0][1])
-            for factor, term in terms[1:]:
-                result += factor * part(term)
-            return result
+        def weighted(place: int) -> np.ndarray:
+            rule, values = self.rules[place], views[place] if views else values_on(place)
+            density = real_product(values, values)
+            potential, integrals = self.mean_field(rule, density)
+            found[place] = values, density, potential, integrals
+            return (potential * rule.weights)[:, None] * values
 
-        def apply(place: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-            rule, values = self.rules[place], total(lambda term: term.values[place])
-            density = pointwise_inner(values, values)
-            field = self.beta * density
-            field += rule.potential
-            field *= rule.weights
-            moments = join(product(field * values, rule.table.T))
-            return values, density, moments, inner(rule.weights * density, density)
+        applied = self.applied(Sampled(u, kinetic, mass, []), self.discretisation.moments(weighted))
+        values, densities, potentials, integrals = zip(*map(found.get, sorted(found)), strict=True)
+        energies, works = np.sum(integrals, axis=0)
+        mu = self.sphere.inners(u, applied) / self.sphere.inners(u, mass)
+        energy = float(np.vdot(self.sphere.norms, mu) - (works - energies).sum())
+        residual = combination((1, applied), (-mu, mass), out=applied)
+        tables = [*densities], [*potentials]
+        return Point(u, kinetic, mass, [*values], self, *tables, residual, energy, mu, energies)
 
-        values, densities, moments, quartics = zip(*self.each_block(apply), strict=True)
-        u, motion, mass = total(lambda t: t.u), total(lambda t: t.motion), total(lambda t: t.mass)
-        applied = motion + self.space.scatter(moments)
-        mu, quartic = inner(u, applied) / inner(u, mass), float(sum(quartics))
-        energy = mu - self.beta / 2 * quartic
-        residual = applied - mu * mass
-        return Point(
-            u, motion, mass, list(values), self, list(densities), residual, energy, mu, quartic
-        )
+    def mean_field(self, rule: Rule, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """V plus the mean field on one block; and (2, terms): ∫ e and ∫ ρ · field of each term."""
+        potential, masses = rule.potential, rule.weights * density
+        integrals = np.empty((2, len(self.model.terms)))
+        for place, term in enumerate(self.model.terms):
+            field = term.field(density)
+            work = inner(masses, field)
+            energy = (
+                work / term.power if term.power else (rule.weights * term.energy(density)).sum()
+            )
+            potential, integrals[:, place] = potential + field, (energy, work)
+        return potential, integrals
 
-    def each_block(self, function: Callable[[int], Result]) -> list[Result]:
-        """Call `function` with the place of each block."""
-        return each(function, range(len(self.rules)), self._large)
+    def applied(self, sampled: Sampled, moments: np.ndarray) -> np.ndarray:
+        """Add the kinetic energy and the coupling of `sampled` to `moments`, in place."""
+        terms: list[tuple[Factor, np.ndarray]] = [(1, moments), (1, sampled.kinetic)]
+        if self.model.coupling is not None:
+            terms.append((1, self.model.coupling @ sampled.mass))
+        return combination(*terms, out=moments)
 
-    def by_element(self, parts: list[np.ndarray]) -> np.ndarray:
-        """Put results (k,) for each block into the order of the elements."""
-        table = np.empty(len(self.space.orders))
-        for rule, part in zip(self.rules, parts, strict=True):
-            table[rule.block.elements] = part
-        return table
+    def parts(self, u: Sampled, potential: float, term_energies: np.ndarray) -> EnergyParts:
+        """The terms of the energy, given those that need quadrature."""
+        model, named = self.model, {"interaction": 0.0}
+        for term, energy in zip(model.terms, term_energies.tolist(), strict=True):
+            named[term.name] = named.get(term.name, 0.0) + energy
+        if model.coupling is not None:
+            named["coupling"] = inner(u.u, model.coupling @ u.mass)
+        rotation = -model.omega * self.discretisation.angular_momentum(u.u) if model.omega else 0.0
+        kinetic = inner(u.u, u.kinetic) - rotation
+        return energy_parts(kinetic=kinetic, potential=potential, rotation=rotation, **named)
 
-
-def inner(a: np.ndarray, b: np.ndarray) -> float:
-    """Re(aᴴb)"""
-    return float(np.vdot(a, b).real)
-
-
-def pointwise_inner(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Re(āb) for split values."""
-    result = a[0] * b[0]
-    if len(a) == 2:
-        result += a[1] * b[1]
-    return result
+    def centrifugal(self, rule: Rule) -> np.ndarray | float:
+        """(k, m, n): ½mω²(x² + y²), by which −Δ/2m − ωL falls short of being positive."""
+        if not self.model.omega:
+            return 0.0
+        factors = self.model.omega**2 / 2 * self.model.masses
+        return factors.astype(rule.radii.dtype)[:, None, None] * rule.radii

@@ -1,132 +1,109 @@
-"""Factored operators that precondition the minimisers, or prove something by being positive."""
+"""Positive operators near the Hessian, whose inverses precondition the minimisers."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.linalg import LinAlgError
 
-from ..fem.simplex.forms import product, split, weighted_mass
-from ..linalg.cholesky import Cholesky
-from .functional import Point, Quadrature, inner, pointwise_inner
+from ..fem.discretisation import Coefficient, Rule, real_product
+from ..linalg.vectors import Solver
+from .functional import Point
 
-# Above this many operations for a real factor, the Hessian (eight times as many) is not factored.
-_HESSIAN_OPERATIONS = 1.5e10
+# In units of the energy scale: what the plain metric adds to stay well away from singular, where
+# the Hessian's own metric starts, and beyond which that is no better than the plain one.
+PLAIN_SHIFT, HESSIAN_SHIFT, _MOST_SHIFT = 0.3, 0.02, 3.0
 
 
 class Metric(NamedTuple):
-    """An approximation of the Hessian, plus `shift` times the mass matrix."""
+    """The inverse of an approximation of the Hessian, plus `shift` times the mass matrix."""
 
-    factor: Cholesky
+    solver: Solver
     shift: float
 
     def gradient(self, point: Point, residual: np.ndarray) -> np.ndarray:
         """The tangent vector that stands for `residual` in this metric."""
-        return point.tangent(self.factor.solve(residual))
+        return point.tangent(self.solver.solve(residual))
 
 
-def stiffening(point: Point, rule: Quadrature, density: np.ndarray) -> np.ndarray:
-    """(k, q): a positive stand-in for the part of the Hessian that has no derivatives.
+def excess(point: Point, rule: Rule, density: np.ndarray) -> np.ndarray:
+    """(k, m, n): V + mean field − μ, the part of H − μ on each component without derivatives."""
+    model, level = point.model, point.mu
+    if model.coupling is not None:
+        level = level - np.diag(model.coupling).real[:, None]
+    return rule.potential + model.field(density) - level.astype(density.dtype)[:, None]
 
-    It is V + 3βρ − μ for real functions. For complex ones the phase feels 2βρ less than the
-    density does, and it takes their mean. It never falls below the centrifugal term.
+
+def stiffening(point: Point, rule: Rule, density: np.ndarray) -> np.ndarray:
+    """(k, m, n): a positive stand-in for the part of the Hessian that has no derivatives.
+
+    A change of the density feels twice the stiffness, and one of the phase none; for complex
+    functions it takes their mean. It never falls below the centrifugal term.
     """
-    beta, omega = point.functional.beta, point.functional.omega
-    strength = beta if beta < 0 else (2 if point.is_complex else 3) * beta
-    floor = omega**2 / 2 * rule.radii if omega else 0.0
-    return np.maximum(rule.potential + strength * density - point.mu, floor)
+    stiffness = np.maximum(point.model.stiffness(density), 0) * (1 if point.is_complex else 2)
+    return np.maximum(excess(point, rule, density) + stiffness, point.functional.centrifugal(rule))
 
 
 def plain_metric(point: Point) -> Metric:
-    """−½Δ − ωL + `stiffening`: always positive, cheap, and blind to the phase of u."""
-    functional, shift, samples = point.functional, 0.3 * point.unit, _samples(point, exact=False)
+    """−Δ/2m − ωL + `stiffening`: always positive, cheap, and blind to the phase of u."""
+    shift = PLAIN_SHIFT * point.energy_scale
 
-    def matrices(place: int) -> np.ndarray:
-        rule, values = samples[place]
-        weight = stiffening(point, rule, pointwise_inner(values, values)) + shift
-        mass = weighted_mass(rule.table, rule.weights * weight)
-        return rule.block.forms.motion_matrices(functional.omega) + mass
+    def coefficient(rule: Rule, values: np.ndarray) -> np.ndarray:
+        return stiffening(point, rule, real_product(values, values)) + shift
 
-    return Metric(Cholesky(functional.space, matrices), shift)
+    return Metric(point.functional.discretisation.preconditioner(point, coefficient), shift)
 
 
 def hessian_metric(point: Point, shift: float) -> Metric:
-    """The Hessian, with `shift` raised until it is positive; or a plain metric if that is dear."""
-    attractive = point.functional.beta <= 0  # The Hessian is then negative along u; H − μ is not.
-    paired = point.is_complex and not attractive
-    while shift < 3 * point.unit and (can_pair(point) or not paired):
-        if paired:
-            factor = paired_hessian(point, shift, exact=False)
-        else:
-            factor = hamiltonian(point, shift - point.mu, 1 if attractive else 3, exact=False)
-        if factor is not None:
+    """The Hessian, with `shift` raised until it is positive; or a plain metric if that is costly.
+
+    Where the terms are not convex, the Hessian may be negative along u. Then only the positive
+    stiffness of each component is added to H − μ.
+    """
+    model, discretisation = point.model, point.functional.discretisation
+    unknowns = model.components * (1 + point.is_complex)
+    coupled = model.convex and bool(model.terms or model.coupling is not None) and unknowns > 1
+    affordable = discretisation.can_couple(unknowns) if coupled else discretisation.factors
+    while affordable and shift < _MOST_SHIFT * point.energy_scale:
+        coefficient = hessian_coefficient(point, shift) if coupled else _uncoupled(point, shift)
+        if (factor := discretisation.factor(point, coefficient, exact=False)) is not None:
             return Metric(factor, shift)
         shift *= 5
     return plain_metric(point)
 
 
-def hamiltonian(
-    point: Point, shift: float, strength: float = 1.0, exact: bool = True
-) -> Cholesky | None:
-    """The factor of H + shift, with βρ counted `strength` times; None if that is not positive."""
-    functional, samples = point.functional, _samples(point, exact)
-
-    def matrices(place: int) -> np.ndarray:
-        rule, values = samples[place]
-        weight = rule.potential + strength * functional.beta * pointwise_inner(values, values)
-        mass = weighted_mass(rule.table, rule.weights * (weight + shift))
-        return rule.block.forms.motion_matrices(functional.omega) + mass
-
-    try:
-        return Cholesky(functional.space, matrices)
-    except LinAlgError:
-        return None
+def hamiltonian_coefficient(point: Point, shift: float) -> Coefficient:
+    """That of H − μ + shift."""
+    if point.model.coupling is not None:
+        return hessian_coefficient(point, shift, frozen=True)
+    return lambda rule, values: excess(point, rule, real_product(values, values)) + shift
 
 
-def is_lowest_orbital(point: Point, gap: float) -> bool:
-    """Whether H − μ + gap is positive. The coarse rule is tried first, if it is accurate enough."""
-    functional, shift = point.functional, gap - point.mu
-    if functional.potential.is_smooth:
-        level = inner(point.u, point.motion)
-        for rule, values in _samples(point, exact=False):
-            density = pointwise_inner(values, values)
-            level += inner(rule.weights * density, rule.potential + functional.beta * density)
-        if abs(level - point.mu) < 10 * gap and hamiltonian(point, gap - level, exact=False):
-            return True
-    return hamiltonian(point, shift) is not None
+def hessian_coefficient(point: Point, shift: float, frozen: bool = False) -> Coefficient:
+    """That of the Hessian plus `shift`, on the real unknowns; see `Point.hessian`."""
+    model = point.model
 
-
-def can_pair(point: Point) -> bool:
-    """Whether the Hessian of a complex function is cheap enough to factor."""
-    return point.functional.space.dissection.operations <= _HESSIAN_OPERATIONS
-
-
-def paired_hessian(point: Point, shift: float, exact: bool = True) -> Cholesky | None:
-    """The factor of the Hessian plus `shift` at a complex point; None if that is not positive."""
-    functional, samples = point.functional, _samples(point, exact)
-
-    def matrices(place: int) -> np.ndarray:
-        rule, (a, b) = samples[place]
-        weights = 2 * functional.beta * np.array([a * a, b * b, a * b])
-        weights[:2] += rule.potential + (weights[0] + weights[1]) / 2 + (shift - point.mu)
-        count, n = rule.block.dofs.shape
-        masses = weighted_mass(rule.table, (weights * rule.weights).reshape(3 * count, -1))
-        first, second, mixed = masses.reshape(3, count, n, n)
-        motion = rule.block.forms.motion_matrices(functional.omega)
-        result = np.empty((count, 2 * n, 2 * n))
-        result[:, ::2, ::2], result[:, 1::2, 1::2] = motion.real + first, motion.real + second
-        result[:, ::2, 1::2], result[:, 1::2, ::2] = mixed - motion.imag, mixed + motion.imag
+    def coefficient(rule: Rule, values: np.ndarray) -> np.ndarray:
+        density, (count, parts, *shape) = real_product(values, values), values.shape
+        result = np.zeros((count, parts, *values.shape))
+        for row, part in () if frozen else np.ndindex(count, parts):
+            change = np.zeros_like(density)
+            change[row] = 2 * values[row, part]
+            result[row, part] = model.response(density, change)[:, None] * values
+        result = result.reshape(count * parts, count * parts, *shape)
+        diagonal = np.repeat(excess(point, rule, density) + shift, parts, axis=0)
+        result[np.diag_indices(count * parts)] += diagonal
+        if model.coupling is not None:
+            off = model.coupling - np.diag(np.diag(model.coupling))
+            turn = np.array([[0, -1], [1, 0]])[:parts, :parts]
+            result += (np.kron(off.real, np.eye(parts)) + np.kron(off.imag, turn))[..., None, None]
         return result
 
-    try:
-        return Cholesky(functional.space, matrices, paired=True)
-    except LinAlgError:
-        return None
+    return coefficient
 
 
-def _samples(point: Point, exact: bool) -> list[tuple[Quadrature, np.ndarray]]:
-    """For each block, a rule and the split values of u at its points."""
-    functional = point.functional
-    if exact:
-        return list(zip(functional.rules, point.values, strict=True))
-    pairs = zip(functional.coarse_rules, functional.space.gather(point.u), strict=True)
-    return [(rule, product(split(local), rule.table)) for rule, local in pairs]
+def _uncoupled(point: Point, shift: float) -> Coefficient:
+    def coefficient(rule: Rule, values: np.ndarray) -> np.ndarray:
+        density = real_product(values, values)
+        stiffness = np.maximum(point.model.stiffness(density), 0) * (1 if point.is_complex else 2)
+        return excess(point, rule, density) + stiffness + shift
+
+    return coefficient

@@ -9,36 +9,38 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from ..fem.simplex.space import HpSpace
 from ..parallel.threads import batches, each
-from .dissection import Front
+from .dissection import Dissection, Front
 
 # Fronts above this size are split in two, so that nearly all work is matrix products.
 _DIRECT_SIZE = 96
 _BATCHED_SIZE = 20
+# Below these sizes a second thread mostly waits for the interpreter lock: the operations of an
+# average front, and the dofs of a condensation and of a solve.
+_THREADED_FRONT, _THREADED_CONDENSATION, _THREADED_SOLVE = 5e6, 2_000, 25_000
 
 
 class Cholesky:
-    """The factor of a Hermitian positive definite matrix on an hp space.
+    """The factor of a Hermitian positive definite finite element matrix.
 
     Args:
-        matrices: Gives the element matrices (k, n, n) of the block at a place in `space.blocks`.
-        paired: The matrix is real, and acts on the real and imaginary part of each dof in turn.
-            Its element matrices are (k, 2n, 2n).
+        matrices: Gives the element matrices (k, n, n) of the block at a place in the dissection.
+        unknowns: How many each dof has, one after the other. With r of them, the element
+            matrices are (k, rn, rn).
 
     Raises:
         numpy.linalg.LinAlgError: The matrix is not positive definite.
     """
 
     def __init__(
-        self, space: HpSpace, matrices: Callable[[int], np.ndarray], paired: bool = False
+        self, dissection: Dissection, matrices: Callable[[int], np.ndarray], unknowns: int = 1
     ) -> None:
-        self._ndof, self._paired = space.ndof, paired
+        self._ndof, self._unknowns = dissection.ndof, unknowns
         self._elements: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
-        remainders = self._condense(space, matrices)
+        remainders = self._condense(dissection, matrices)
         self._dtype = np.result_type(*remainders)
         pending: dict[int, np.ndarray] = {}
-        fronts = space.dissection.fronts
+        fronts = dissection.fronts
         steps: dict[int, np.ndarray] = {}
 
         def factor(place: int) -> None:
@@ -46,8 +48,8 @@ class Cholesky:
             if front.children:
                 matrix = self._merge(front, pending)
             else:
-                matrix = self._assemble(front, space.dissection.members[place], remainders)
-            steps[place], pending[place] = _eliminate(matrix, front.eliminated * (1 + paired))
+                matrix = self._assemble(front, dissection.members[place], remainders)
+            steps[place], pending[place] = _eliminate(matrix, front.eliminated * unknowns)
 
         def factor_all(places: range) -> None:
             for place in places:
@@ -56,7 +58,7 @@ class Cholesky:
         # The subtrees two levels down are independent; the few fronts above them are large.
         tops = [place for place, front in enumerate(fronts) if front.depth <= 2]
         below = [range(a + 1, b + 1) for a, b in zip([-1, *tops], tops, strict=False)]
-        large = space.dissection.operations * (1 + 7 * paired) > 5e6 * len(fronts)
+        large = dissection.operations * unknowns**3 > _THREADED_FRONT * len(fronts)
         each(factor_all, [r for r in below if fronts[r[-1]].depth == 2], large)
         for depth in (1, 0):
             each(factor, [place for place in tops if fronts[place].depth == depth], large)
@@ -68,17 +70,16 @@ class Cholesky:
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         """The solution for the real or complex vector `right`."""
-        x = np.append(right, 0).astype(np.result_type(right, self._dtype), copy=False)
-        if self._paired:
-            self._sweep(x.view(float))
-        elif x.dtype == self._dtype:
+        x = np.zeros(len(right) + self._unknowns, np.result_type(right, self._dtype))
+        x[: len(right)] = right
+        if x.dtype == self._dtype:
             self._sweep(x)
         else:
             parts = np.stack([x.real, x.imag])
             for part in parts:
                 self._sweep(part)
             x = parts[0] + 1j * parts[1]
-        return x[:-1]
+        return x[: len(right)]
 
     def _sweep(self, x: np.ndarray) -> None:
         """Solve in place. The last dof of `x` takes what belongs to missing dofs."""
@@ -93,7 +94,7 @@ class Cholesky:
             inner, outer, step = element
             x[inner] = (np.hstack([x[outer], x[inner]])[:, None] @ step)[:, 0]
 
-        large = self._ndof > 25_000
+        large = self._ndof > _THREADED_SOLVE
         for (_, outer, _), y in zip(
             self._elements, each(forward, self._elements, large), strict=True
         ):
@@ -102,7 +103,7 @@ class Cholesky:
             y = step @ x[inner]
             x[inner] = y[: len(inner)]
             x[outer] += y[len(inner) :]
-        x[self._ndof * (1 + self._paired) :] = 0
+        x[self._ndof * self._unknowns :] = 0
         if np.iscomplexobj(x):
             np.conjugate(x, out=x)
         for inner, _, dofs, step in reversed(self._fronts):
@@ -112,16 +113,19 @@ class Cholesky:
             np.conjugate(x, out=x)
 
     def _spread(self, dofs: np.ndarray) -> np.ndarray:
-        if not self._paired:
+        if self._unknowns == 1:
             return dofs
-        return np.stack([2 * dofs, 2 * dofs + 1], axis=-1).reshape(*dofs.shape[:-1], -1)
+        spread = self._unknowns * dofs[..., None] + np.arange(self._unknowns)
+        return spread.reshape(*dofs.shape[:-1], -1)
 
-    def _condense(self, space: HpSpace, matrices: Callable[[int], np.ndarray]) -> list[np.ndarray]:
+    def _condense(
+        self, dissection: Dissection, matrices: Callable[[int], np.ndarray]
+    ) -> list[np.ndarray]:
         """Eliminate the interior of each element; return what remains of its matrix."""
 
         def condense(place: int) -> tuple[np.ndarray | None, np.ndarray]:
             matrix = matrices(place)
-            cut = space.blocks[place].shapes.skeleton * (1 + self._paired)
+            cut = dissection.blocks[place][2] * self._unknowns
             if cut == matrix.shape[1]:
                 return None, matrix
             inverse = inverse_factor(matrix[:, cut:, cut:])
@@ -130,10 +134,10 @@ class Cholesky:
             step = np.concatenate([adjoint @ inverse, inverse], axis=1)
             return step, matrix[:, :cut, :cut] + adjoint @ coupling
 
-        results = each(condense, range(len(space.blocks)), space.ndof > 2000)
-        for block, (step, remainder) in zip(space.blocks, results, strict=True):
+        results = each(condense, range(len(dissection.blocks)), self._ndof > _THREADED_CONDENSATION)
+        for (_, dofs, _), (step, remainder) in zip(dissection.blocks, results, strict=True):
             if step is not None:
-                dofs, cut = self._spread(block.dofs), remainder.shape[1]
+                dofs, cut = self._spread(dofs), remainder.shape[1]
                 self._elements.append((dofs[:, cut:].copy(), dofs[:, :cut].copy(), step))
         return [remainder for _, remainder in results]
 
@@ -143,7 +147,7 @@ class Cholesky:
         members: list[tuple[int, np.ndarray, np.ndarray]],
         blocks: list[np.ndarray],
     ) -> np.ndarray:
-        spare = 1 + self._paired
+        spare = self._unknowns
         size = (len(front.dofs) + 1) * spare
         matrix = np.zeros(size * size, self._dtype)
         for block, rows, slots in members:
@@ -156,7 +160,7 @@ class Cholesky:
         return matrix.reshape(size, size)[:-spare, :-spare]
 
     def _merge(self, front: Front, pending: dict[int, np.ndarray]) -> np.ndarray:
-        size = len(front.dofs) * (1 + self._paired)
+        size = len(front.dofs) * self._unknowns
         matrix = np.zeros((size, size), self._dtype)
         for child, slots in zip(front.children, map(self._spread, front.slots), strict=True):
             remainder = pending.pop(child)

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..fem.simplex.triangulation import Triangulation
-
 # A part of the mesh with about this many dofs on its elements' boundaries is one dense matrix.
 _LEAF_DOFS = {1: 100, 2: 130, 3: 200}
 
@@ -27,7 +25,10 @@ class Dissection:
     """A tree of fronts, from halving the mesh again and again.
 
     Args:
-        skeletons: For each block, its elements (k,) and their dofs (k, n) that are not interior.
+        centres: (elements, d)
+        neighbours: (elements, facets) the element across each facet, or -1.
+        blocks: For each block, its elements (k,), their dofs (k, n), and how many of those come
+            before the interior ones.
         ndof: The number of dofs, and the number that stands for a missing one.
 
     Attributes:
@@ -37,18 +38,23 @@ class Dissection:
     """
 
     def __init__(
-        self, grid: Triangulation, skeletons: list[tuple[np.ndarray, np.ndarray]], ndof: int
+        self,
+        centres: np.ndarray,
+        neighbours: np.ndarray,
+        blocks: list[tuple[np.ndarray, np.ndarray, int]],
+        ndof: int,
     ) -> None:
-        self._grid = grid
+        self._centres, self._neighbours, self.blocks, self.ndof = centres, neighbours, blocks, ndof
+        skeletons = [(elements, dofs[:, :cut]) for elements, dofs, cut in blocks]
         shares = np.bincount(np.concatenate([d.ravel() for _, d in skeletons]), minlength=ndof + 1)
         shares = np.append(1 / np.maximum(shares[:-1], 1), 0)
-        self._loads = np.zeros(len(grid))
+        self._loads = np.zeros(len(centres))
         for elements, dofs in skeletons:
             self._loads[elements] = shares[dofs].sum(axis=1)
-        self._rank = np.full(len(grid) + 1, -1)
+        self._rank = np.full(len(centres) + 1, -1)
         self._tree: list[tuple[int, tuple[int, ...], int]] = []
-        leaf_of = np.empty(len(grid), int)
-        self._split(np.arange(len(grid)), leaf_of, 0)
+        leaf_of = np.empty(len(centres), int)
+        self._split(np.arange(len(centres)), leaf_of, 0)
 
         leaves = [leaf_of[elements] for elements, _ in skeletons]
         keys = [
@@ -78,7 +84,7 @@ class Dissection:
         """Add the subtree of `elements`, as (first front in it, children, depth) for each front."""
         first = len(self._tree)
         children: tuple[int, ...] = ()
-        if len(elements) > 1 and self._loads[elements].sum() > _LEAF_DOFS[self._grid.dim]:
+        if len(elements) > 1 and self._loads[elements].sum() > _LEAF_DOFS[self._centres.shape[1]]:
             children = tuple(
                 self._split(half, leaf_of, depth + 1) for half in self._halves(elements)
             )
@@ -90,7 +96,7 @@ class Dissection:
     def _halves(self, elements: np.ndarray) -> list[np.ndarray]:
         """Of the nearly even cuts across an axis, the one through the fewest dofs."""
         count, best = len(elements), (np.inf, elements, 1)
-        centres = self._grid.centres[elements]
+        centres = self._centres[elements]
         if count <= 12:
             order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
             return [elements[order[: count // 2]], elements[order[count // 2 :]]]
@@ -98,7 +104,7 @@ class Dissection:
         for coordinate in centres.T:
             line = elements[np.argsort(coordinate, kind="stable")]
             self._rank[line] = places
-            across, loads = self._rank[self._grid.neighbours[line]], self._loads[line]
+            across, loads = self._rank[self._neighbours[line]], self._loads[line]
             rows, columns = np.nonzero(across > places[:, None])
             cut = np.bincount(rows, loads[rows], count)
             cut = np.cumsum(cut - np.bincount(across[rows, columns], loads[rows], count))[:-1]

@@ -1,43 +1,45 @@
 """The paper's discrete gradient flow iteration (GFI)."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from .. import checks
+from ..clock import Clock
 from ..energy.arc import Arc
-from ..energy.functional import Energy, Point, inner
-from ..energy.metrics import hamiltonian
-from ..fem.simplex.forms import join, product, split
-from ..linalg.cholesky import Cholesky
+from ..energy.certificates import hamiltonian
+from ..energy.energy import Energy
+from ..energy.functional import Point
+from ..linalg.vectors import Solver, inner
+from .minimiser import Minimiser, Outcome
 
 # Factor anew once a correction is more than this share of the one before.
 _DRIFT = 0.03
 
 
-class GradientFlow:
-    """Steps û = (1 − τ) u + τ G / ⟨G, u⟩, normalised, where a_u(G, v) = ⟨u, v⟩ for all v.
+class Flow(Minimiser):
+    """See `GradientFlow`. It stays on one space, and what is left to gain is its last gain."""
 
-    τ is the first of 1, ½, ¼, … that lowers the energy. G comes from defect correction
-    with the factor of an earlier a_u, to the relative `accuracy`.
-    """
+    def __init__(self, accuracy: float) -> None:
+        self.accuracy = accuracy
+        self._factor: Solver | None = None
+        self._potentials: list[np.ndarray] = []
 
-    def __init__(self, energy: Energy, accuracy: float = 1e-8) -> None:
-        self._energy, self._accuracy = energy, checks.positive("accuracy", accuracy)
-        self._factor: Cholesky | None = None
-        self._densities: list[np.ndarray] = []
-
-    def step(self, u: np.ndarray) -> tuple[np.ndarray, float]:
-        """One step from `u`. Returns the new function and the paper's `inc`, the energy gained."""
-        point, gained = self.advance(self._energy.at(u))
-        return point.u, gained
+    def minimise(self, point: Point, target: float, steps: int, clock: Clock) -> Outcome:
+        step, gained = 0, math.inf
+        while step < steps and gained > target and not clock.expired:
+            (point, gained), step = self.advance(point), step + 1
+        return Outcome(point, step, gained)
 
     def advance(self, point: Point) -> tuple[Point, float]:
-        """`step`, for a function that is evaluated already."""
+        """One step, and the energy gained."""
         # With r the residual and z = a_u⁻¹ r, G is a multiple of u − z; z has no cancellation.
-        z = self._solve(point)
-        overlap = np.vdot(point.mass, z)
-        arc = Arc(point, (overlap * point.u - z) / (1 - overlap))
+        z, sphere = self._solve(point), point.functional.sphere
+        overlaps = sphere.overlaps(point.mass, z) / sphere.norms
+        arc = Arc(point, (overlaps * point.u - z) / (1 - overlaps))
         for halvings in range(40):
-            angle = float(np.arctan(arc.length / 2**halvings))
+            angle = math.atan(arc.length / 2**halvings)
             if (change := arc.change(angle)) < 0:
                 return arc.point(angle), -change
         return point, 0.0
@@ -52,31 +54,52 @@ class GradientFlow:
                 z, size = z + change, inner(defect, change)
                 if size > _DRIFT**2 * before:
                     break
-                if size * size <= self._accuracy**2 * first * before:
+                if size * size <= self.accuracy**2 * first * before:
                     return z
-        shift = coercive_shift(point)
-        while (factor := hamiltonian(point, shift)) is None:
-            shift += abs(shift) + point.unit
-        self._factor, self._densities = factor, point.densities
+        level, shift = float(point.mu.max()), coercive_shift(point)
+        while (factor := hamiltonian(point, level + shift)) is None:
+            shift += abs(shift) + point.energy_scale
+        self._factor, self._potentials = factor, point.potentials
         return factor.solve(point.residual)
 
     def _defect(self, point: Point, v: np.ndarray) -> np.ndarray:
-        """The factored operator less the present one, applied to `v`. Only βρ differs."""
-        energy, locals_ = self._energy, self._energy.space.gather(v)
+        """The factored operator less the present one, applied to `v`. Only the field differs."""
+        discretisation = point.functional.discretisation
+        values = discretisation.values(v)
 
-        def apply(place: int) -> np.ndarray:
-            rule, change = energy.rules[place], self._densities[place] - point.densities[place]
-            values = product(split(locals_[place]), rule.table) * (rule.weights * change)
-            return join(product(values, rule.table.T))
+        def weighted(place: int) -> np.ndarray:
+            change = self._potentials[place] - point.potentials[place]
+            return (change * discretisation.rules[place].weights)[:, None] * values[place]
 
-        return energy.beta * energy.space.scatter(energy.each_block(apply))
+        return discretisation.moments(weighted)
+
+
+class GradientFlow:
+    """Steps û = (1 − τ) u + τ G / ⟨G, u⟩, normalised, where a_u(G, v) = ⟨u, v⟩ for all v.
+
+    τ is the first of 1, ½, ¼, … that lowers the energy. G is solved for to the relative `accuracy`.
+    """
+
+    def __init__(self, energy: Energy, accuracy: float = 1e-8) -> None:
+        self._energy, self._accuracy = energy, checks.positive("accuracy", accuracy)
+        self._flow = Flow(self._accuracy)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_energy": self._energy, "_accuracy": self._accuracy}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        GradientFlow.__init__(self, state["_energy"], state["_accuracy"])
+
+    def step(self, u: np.ndarray) -> tuple[np.ndarray, float]:
+        """One step from `u`. Returns the new function and the paper's `inc`, the energy gained."""
+        point, gained = self._flow.advance(self._energy.at(u))
+        return self._energy.vector(point.u), gained
 
 
 def coercive_shift(point: Point) -> float:
     """What to add to V in the metric a_u so that it is positive: 0 if V + βρ ≥ ½ω²r² already."""
-    functional, lowest = point.functional, np.inf
-    for rule, density in zip(functional.rules, point.densities, strict=True):
-        centrifugal = functional.omega**2 / 2 * rule.radii if functional.omega else 0
-        lowest = min(lowest, (rule.potential + functional.beta * density - centrifugal).min())
+    functional = point.functional
+    pairs = zip(functional.rules, point.potentials, strict=True)
+    lowest = min((potential - functional.centrifugal(rule)).min() for rule, potential in pairs)
     # A singular potential has no lowest value, but H is still bounded below, near μ.
-    return float(max(0, min(-lowest, 2 * point.unit - point.mu)))
+    return float(max(0, min(-lowest, 2 * point.energy_scale - point.mu.max())))

@@ -8,22 +8,24 @@ gives it away, by being only a few times the discretisation error.
 
 from ..clock import Clock
 from ..energy.curvature import lowest_modes
-from ..energy.functional import Point
-from .turning import asymmetry
+from .relaxation import Relaxation
 
 # In units of the discretisation error, held modes have curvatures up to 15 and hide up to 10.
-_HOLD = 30
+HOLD = 30
+# What is below half the error is not worth an eigenvalue solve.
+_NEGLIGIBLE = 0.5
 
 
-def hidden_energy(point: Point, error: float, clock: Clock) -> float:
+def hidden_energy(relaxation: Relaxation, error: float, clock: Clock) -> float:
     """How much a finer space may gain along soft modes, at a minimum with this `error`."""
-    attractive = point.functional.beta < 0  # A soliton can slide as well as turn.
-    if not (point.is_complex or attractive):
+    point = relaxation.point
+    slides = not point.model.convex  # A soliton or droplet can slide as well as turn.
+    if not (point.is_complex or slides):
         return 0.0
-    most = _HOLD * max(error - 3 * point.round_off, 0)
-    if not attractive and point.functional.space.dim > 1:
-        most = min(most, asymmetry(point))
-    if most <= 0.5 * error:
+    most = HOLD * max(error - 3 * point.round_off, 0)
+    if not slides and point.space.dim > 1:
+        most = min(most, relaxation.asymmetry)
+    if most <= _NEGLIGIBLE * error:
         return most
     curvatures = lowest_modes(point, 1, error, 30, clock).values
-    return most if (curvatures < _HOLD * error).any() else 0.0
+    return most if (curvatures < HOLD * error).any() else 0.0

@@ -9,69 +9,69 @@ from scipy.sparse.linalg import LinearOperator, minres
 
 from ..clock import Clock
 from ..energy.curvature import lowest_modes
-from ..energy.functional import Point, inner
+from ..energy.functional import Point
 from ..energy.metrics import Metric, plain_metric
-from .lbfgs import Outcome, descend
-from .minimiser import Minimiser
+from ..linalg.vectors import inner
+from .lbfgs import Lbfgs
+from .minimiser import Outcome
+from .relaxation import Relaxation
 
-# A saddle that is flatter than this, in units of the kinetic energy, is a soft mode to slide along.
+# A saddle that is flatter than this, in units of the energy scale, is a soft mode to slide along.
 _STEEP = 1e-3
+# A mesh can bend a soft mode by this many times its error.
+_MESH_CURVATURE = 10
+# A descent that comes this close to stationary, in units of the energy scale, has met a saddle
+# before the asymmetry of the mesh could grow.
+_ALMOST_STATIONARY = 1e-6
+# A Newton step longer than this, in the L² norm, leads to some other stationary point.
 _NEAR = 0.05
+# Each Newton step gains five digits.
+_SOLVED = 1e-5
 
 
 def saddle_ahead(point: Point, clock: Clock) -> Point | None:
     """The point to which a short descent leads, if that is all but a steep saddle."""
     for _ in range(4):
-        target = 1e-6 * point.unit
-        metric = plain_metric(point)
-        point, _, remaining = descend(point, metric, target, 10, clock)
+        target, metric = _ALMOST_STATIONARY * point.energy_scale, plain_metric(point)
+        point, _, remaining = Lbfgs(metric).minimise(point, target, 10, clock)
         if remaining <= target:
             # What is left of the residual can make a soft mode look steep, so look twice.
-            if _steep(point, clock) and (near := _stationary(point, metric, target, clock)):
+            if _steep(point, clock) and (near := stationary(point, metric, target, clock)):
                 return near.point if _steep(near.point, clock) else None
             break
     return None
 
 
-class SaddleKeeper(Minimiser):
+class SaddleRelaxation(Relaxation):
     """Converges to the saddle that it starts at. If that is gone, it minimises after all."""
 
-    holding = True
+    at_saddle = True
 
     def approach(self, target: float) -> None:
-        if not self._hold(np.sqrt(target * self.point.unit)):
+        if not self._hold(np.sqrt(target * self.point.energy_scale)):
             super().approach(target)
 
     def approach_quickly(self, target: float, steps: int) -> None:
-        if not self._hold(np.sqrt(target * self.point.unit)):
+        if not self._hold(np.sqrt(target * self.point.energy_scale)):
             super().approach_quickly(target, steps)
 
-    def review(self, error: float) -> None:
-        """Let go if the saddle is no steeper than a mesh with this `error` can make a soft mode."""
+    def settle(self, target: float, lowest: bool, error: float = 0.0) -> None:
         if self._hold(error):
-            self.holding = _steep(self.point, self._clock, 10 * error)
-
-    def settle(self, target: float, lowest: bool) -> None:
+            self.at_saddle = _steep(self.point, self._clock, _MESH_CURVATURE * error)
         if self._hold(target):
             self.remaining = target
         else:
-            super().settle(target, lowest)
+            super().settle(target, lowest, error)
 
     def _hold(self, slope: float) -> bool:
-        if self.holding and (outcome := _stationary(self.point, self._metric, slope, self._clock)):
+        if self.at_saddle and (outcome := stationary(self.point, self._metric, slope, self._clock)):
             self._take(outcome)
         else:
-            self.holding = False
-        return self.holding
+            self.at_saddle = False
+        return self.at_saddle
 
 
-def _steep(point: Point, clock: Clock, least: float = 0.0) -> bool:
-    least = max(least, _STEEP * point.unit)
-    values = lowest_modes(point, 1, least, 15, clock).values
-    return bool(values.size and values[0] < -least)
-
-
-def _stationary(point: Point, metric: Metric, target: float, clock: Clock) -> Outcome | None:
+def stationary(point: Point, metric: Metric, target: float, clock: Clock) -> Outcome | None:
     """The stationary point close by, with a slope below `target`; None if there is none."""
     target = max(target, point.round_off)
     for steps in range(10):
@@ -80,24 +80,31 @@ def _stationary(point: Point, metric: Metric, target: float, clock: Clock) -> Ou
         if slope <= target or clock.expired:
             return Outcome(point, steps, size)
         step = _newton_step(point, metric)
-        if inner(step, point.hessian(step)[1]) > _NEAR**2:
+        if inner(step, point.functional.sample(step).mass) > _NEAR**2:
             break
         point = point.functional.at(point.u + step)
     return None
 
 
+def _steep(point: Point, clock: Clock, least: float = 0.0) -> bool:
+    least = max(least, _STEEP * point.energy_scale)
+    values = lowest_modes(point, 1, least, 15, clock).values
+    return bool(values.size and values[0] < -least)
+
+
 def _newton_step(point: Point, metric: Metric) -> np.ndarray:
-    dtype, right = point.u.dtype, -point.residual.view(float)
+    def function(flat: np.ndarray) -> np.ndarray:
+        return flat.view(point.u.dtype).reshape(point.u.shape)
 
     def hessian(flat: np.ndarray) -> np.ndarray:
-        bent, _ = point.hessian(point.tangent(flat.view(dtype)))
-        return (bent - np.vdot(point.u, bent) * point.mass).view(float)
+        applied, _ = point.hessian(point.tangent(function(flat)))
+        return point.cotangent(applied).ravel().view(float)
 
+    def precondition(flat: np.ndarray) -> np.ndarray:
+        return metric.solver.solve(function(flat)).ravel().view(float)
+
+    right = -point.residual.ravel().view(float)
     shape = (len(right), len(right))
-    solve = LinearOperator(
-        shape, lambda r: metric.factor.solve(r.view(dtype)).view(float), dtype=float
-    )
-    step, _ = minres(
-        LinearOperator(shape, hessian, dtype=float), right, M=solve, rtol=1e-5, maxiter=300
-    )
-    return point.tangent(step.view(dtype))
+    operator, inverse = (LinearOperator(shape, f, dtype=float) for f in (hessian, precondition))
+    step, _ = minres(operator, right, M=inverse, rtol=_SOLVED, maxiter=300)
+    return point.tangent(function(step))

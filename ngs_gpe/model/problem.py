@@ -1,16 +1,24 @@
 """The statement of a Gross–Pitaevskii problem."""
 
 import dataclasses
+import numbers
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import ngsolve as ng
 import numpy as np
 
-from .. import checks, summaries
+from .. import checks
 from ..geometry import fields
-from ..geometry.domains import Domain, as_domain
+from ..geometry.domains import Box, Domain, as_domain
 from ..geometry.fields import Field
+from ..tables import Table
+from .model import Model
+from .terms import Contact, Term
+
+# A summary lists so many regions.
+_MOST_NAMES = 6
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -26,18 +34,26 @@ class Problem:
             that takes NumPy arrays.
         beta: The strength of the interaction; negative when it attracts.
         omega: The rate of rotation about the z axis; positive is anticlockwise.
+        interactions: Further terms of the energy; see `Term`.
     """
 
     domain: Domain
     potential: Field
     beta: float
     omega: float
+    interactions: tuple[Term, ...] = ()
 
     def __init__(
-        self, domain: Any, potential: Field = 0, beta: float = 0, omega: float = 0
+        self,
+        domain: Any,
+        potential: Field = 0,
+        beta: float = 0,
+        omega: float = 0,
+        interactions: Iterable[Term] = (),
     ) -> None:
         object.__setattr__(self, "beta", checks.finite("beta", beta))
         object.__setattr__(self, "omega", checks.finite("omega", omega))
+        object.__setattr__(self, "interactions", _terms(interactions))
         fields.check("potential", potential)
         object.__setattr__(self, "potential", potential)
         object.__setattr__(self, "domain", as_domain(domain))
@@ -50,15 +66,65 @@ class Problem:
         """The number of space dimensions."""
         return self.domain.dim
 
+    @property
+    def model(self) -> Model:
+        """The energy, as the solver sees it."""
+        contact = (Contact(np.array([[self.beta]])),) if self.beta else ()
+        terms = contact + self.interactions
+        return Model(self.dim, (self.potential,), self.omega, terms, np.ones(1))
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The numbers that a state keeps of its problem."""
+        return {"beta": self.beta, "omega": self.omega}
+
+    def as_given(self, rows: np.ndarray) -> np.ndarray:
+        """An array with a row for each component, in the shape that users see."""
+        return rows[0]
+
     def replace(self, **changes: Any) -> "Problem":
         """A problem like this one, with the named arguments changed."""
         return dataclasses.replace(self, **changes)
 
     def __repr__(self) -> str:
-        return summaries.problem_text(self)
+        return self._table().text()
 
     def _repr_html_(self) -> str:
-        return summaries.problem_html(self)
+        return self._table().html()
+
+    def _table(self) -> Table:
+        rows = [("domain", repr(self.domain))]
+        if not isinstance(self.domain, Box):
+            names = list(dict.fromkeys(self.domain.mesh().GetMaterials()))
+            if set(names) - {"", "default"}:
+                more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+                rows.append(("regions", ", ".join(names[:_MOST_NAMES]) + more))
+        rows += [
+            ("potential", _described(self.potential)),
+            ("interaction β", f"{self.beta:.12g}"),
+            *(("further term", repr(term)) for term in self.interactions),
+            ("rotation ω", f"{self.omega:.12g}"),
+        ]
+        return Table(f"Problem in {self.dim}D", rows)
+
+
+def _terms(interactions: Iterable[Term]) -> tuple[Term, ...]:
+    terms = tuple(interactions) if isinstance(interactions, Iterable) else (interactions,)
+    for term in terms:
+        if not isinstance(term, Term):
+            raise TypeError(f"interactions must be a list of terms, but holds {term!r}")
+        if term.name in ("kinetic", "potential", "rotation") or not term.name.isidentifier():
+            raise ValueError(f"a term cannot be named {term.name!r} in energy_parts")
+    return terms
+
+
+def _described(potential: object) -> str:
+    if isinstance(potential, numbers.Real):
+        return f"{float(potential):.12g}"
+    if isinstance(potential, ng.CoefficientFunction):
+        return "a CoefficientFunction"
+    name = getattr(potential, "__name__", type(potential).__name__)
+    return "a function" if name == "<lambda>" else f"the function {name}"
 
 
 def _try_potential(potential: Field, mesh: ng.Mesh) -> None:

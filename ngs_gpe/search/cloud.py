@@ -5,27 +5,33 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from ..fem.simplex import polynomials
-from ..fem.simplex.potential import sample_potential
-from ..fem.simplex.triangulation import Triangulation
-from ..model.problem import Problem
+from ..energy.weyl import STATES_PER_VOLUME
+from ..model.model import Model
 
-_SAMPLES = {1: 2_000, 2: 12_000, 3: 40_000}
-# A unit ball of wave vectors holds this many states per volume.
-STATE_DENSITY = {1: 1 / math.pi, 2: 1 / (4 * math.pi), 3: 1 / (6 * math.pi**2)}
+# The skirt of a cloud reaches this many lengths of its zero-point motion beyond its edge.
+_SKIRT = 1.2
+# A guess is cut off at this many depths, for a pole; and its edge is this soft, in zero-point
+# energies.
+_HIGHEST, _SOFTNESS = 4, 0.5
+# The scales need no more digits than this.
+_ACCURACY = 1e-4
 
 
 class Cloud:
-    """The Thomas–Fermi density (μ − W)₊ / β in the trap W = V − ½ω²(x² + y²).
+    """The Thomas–Fermi density (μ − W)₊ / β in the trap W = V − ½mω²(x² + y²).
 
     Zero-point motion counts as an extra repulsion, which alone would fill the trap to the level
-    at which Weyl's law counts half a state. So the picture has the right size for β = 0 too.
+    at which Weyl's law counts half a state. So the picture has the right size for β = 0 too. The
+    components of a mixture fill the lowest of their traps, each counted from its own bottom.
+
+    Args:
+        coordinates: (d, m, n) the sample points.
+        weights: (m, n) the volume that each stands for.
+        potentials: (k, m, n) V there.
 
     Attributes:
-        coordinates: (d, elements, n) the sample points.
-        weights: (elements, n) the volume that each stands for.
-        inside: (elements, n) whether it lies in the cloud.
-        masses: (elements, n) the share of the cloud at each.
+        inside: (m, n) whether a point lies in the cloud.
+        masses: (m, n) the share of the cloud at each.
         mu: The level to which the trap is filled.
         zero_point: The energy of the zero-point motion.
         depth: The typical μ − W in the cloud.
@@ -33,54 +39,59 @@ class Cloud:
         bounds: (2, d) the lowest and highest coordinates, with a margin for the cloud's skirt.
     """
 
-    def __init__(self, problem: Problem, grid: Triangulation, omega: float | None = None) -> None:
-        self.problem, self.grid, dim = problem, grid, grid.dim
-        self.omega = problem.omega if omega is None else omega
-        rule = polynomials.gauss(dim, 2 * math.ceil((_SAMPLES[dim] / len(grid)) ** (1 / dim) / 2))
-        every = np.arange(len(grid))
-        self.coordinates = grid.positions(every, rule.points)
-        self.weights = grid.volumes[:, None] * rule.weights
-        self.trap = self.trap_at(grid, every, rule.points)
+    def __init__(
+        self, model: Model, coordinates: np.ndarray, weights: np.ndarray, potentials: np.ndarray
+    ) -> None:
+        self.model, self.coordinates, self.weights, dim = model, coordinates, weights, model.dim
+        self._offsets = np.zeros((len(potentials), 1, 1))
+        bottoms = self.traps(potentials, coordinates).min(axis=(1, 2), keepdims=True)
+        self._offsets = bottoms - bottoms.min()
+        height = self.traps(potentials, coordinates).min(axis=0) - bottoms.min()
 
-        bottom = self.trap.min()
-        height = self.trap - bottom
-        level = self._fill(height, dim / 2, 0.5 / STATE_DENSITY[dim] / 2 ** (dim / 2))
-        pressure = float(np.sum(self.weights * np.maximum(level - height, 0)))
-        self.zero_point = pressure / self.weights[height < level].sum()
-        level = self._fill(height, 1, pressure + max(problem.beta, 0))
-        self.mu, self.inside = bottom + level, height < level
-        self.masses = self.weights * np.maximum(level - height, 0)
-        self.volume = float(self.weights[self.inside].sum())
+        level = self._fill(height, dim / 2, 0.5 / STATES_PER_VOLUME[dim] / 2 ** (dim / 2))
+        pressure = float(np.sum(weights * np.maximum(level - height, 0)))
+        self.zero_point, repulsion = pressure / weights[height < level].sum(), None
+        for _ in range(3):  # The strength of a term other than contact depends on the density.
+            if repulsion == (repulsion := model.repulsion(1 / weights[height < level].sum())):
+                break
+            level = self._fill(height, 1, pressure + repulsion)
+        self.mu, self.inside = float(bottoms.min() + level), height < level
+        self.masses = weights * np.maximum(level - height, 0)
+        self.volume = float(weights[self.inside].sum())
         self.depth = float(self.masses.sum() / self.volume)
         self.masses /= self.masses.sum()
-        self.centre = np.tensordot(self.coordinates, self.masses)
+        self.centre = np.tensordot(coordinates, self.masses)
 
-        points = self.coordinates[:, self.inside]
-        self.margin = np.minimum(1.2 / math.sqrt(2 * self.zero_point), np.ptp(points, axis=1) / 2)
-        self.bounds = np.array([points.min(axis=1) - self.margin, points.max(axis=1) + self.margin])
+        points = coordinates[:, self.inside]
+        margin = np.minimum(_SKIRT / math.sqrt(2 * self.zero_point), np.ptp(points, axis=1) / 2)
+        self.bounds = np.array([points.min(axis=1) - margin, points.max(axis=1) + margin])
 
     @property
     def healing_length(self) -> float:
         """The size of a vortex core."""
         return 1 / math.sqrt(3 * self.depth)
 
-    def trap_at(self, grid: Triangulation, elements: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """(k, n): W at barycentric points."""
-        trap = sample_potential(self.problem.potential, grid, elements, points)
-        if self.omega:
-            trap = trap - self.omega**2 / 2 * (grid.positions(elements, points)[:2] ** 2).sum(
-                axis=0
-            )
-        return trap
+    @property
+    def spin(self) -> float:
+        """mω for the heaviest component, which has the most vortices."""
+        return self.model.omega * float(self.model.masses.max())
 
-    def amplitude(self, trap: np.ndarray) -> np.ndarray:
-        """A guess of |u|, up to a factor, where W = `trap`: √(μ − W), with a soft edge."""
-        excess = np.minimum(self.mu - trap, 4 * self.depth) / (0.5 * self.zero_point)
+    def traps(self, potentials: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+        """(k, m, n): W of each component, from V at the `coordinates`."""
+        traps = potentials - self._offsets
+        if omega := self.model.omega:
+            radii = (coordinates[:2] ** 2).sum(axis=0)
+            traps = traps - omega**2 / 2 * self.model.masses[:, None, None] * radii
+        return traps
+
+    def amplitude(self, traps: np.ndarray) -> np.ndarray:
+        """A guess of |u|, up to a factor, where W = `traps`: √(μ − W), with a soft edge."""
+        excess = np.minimum(self.mu - traps, _HIGHEST * self.depth) / (_SOFTNESS * self.zero_point)
         return np.sqrt(np.logaddexp(0, np.maximum(excess, -200)))
 
     def wave_numbers(self, radii: np.ndarray) -> np.ndarray:
         """What a space must resolve to hold vortices at these distances from the axis."""
-        return np.sqrt(3 * self.depth + (self.omega * radii) ** 2)
+        return np.sqrt(3 * self.depth + (self.spin * radii) ** 2)
 
     def _fill(self, height: np.ndarray, power: float, amount: float) -> float:
         """The level at which ∫ (level − height)₊^power = amount."""
@@ -91,27 +102,4 @@ class Cloud:
 
         least = (amount / self.weights.sum()) ** (1 / power)
         most = 2 * least + height.max()
-        return math.exp(brentq(excess, math.log(least / 2), math.log(most), xtol=1e-4))
-
-
-def survey(problem: Problem, omega: float | None = None) -> Cloud:
-    """Find the cloud, zooming in on it until enough sample points lie inside."""
-    cloud = Cloud(problem, Triangulation(problem.domain.mesh()), omega)
-    for _ in range(40 * problem.dim):
-        if np.count_nonzero(cloud.inside) >= 40 * problem.dim**2:
-            break
-        cloud = Cloud(problem, cloud.grid.refined(cloud.inside.any(axis=1))[0], omega)
-    return cloud
-
-
-def thrown_against_wall(cloud: Cloud) -> bool:
-    """Whether the cloud touches the wall where the trap would keep it off, were it at rest."""
-    grid = cloud.grid
-    elements, facets = np.nonzero(grid.neighbours < 0)
-    rule = polynomials.gauss(grid.dim - 1, 5).points * (1 - 1e-6)
-    points = np.array([np.insert(rule, j, 1e-6, axis=1) for j in range(grid.dim + 1)])[facets]
-    touching = cloud.trap_at(grid, elements, points) < cloud.mu
-    if not touching.any():
-        return False
-    potential = sample_potential(cloud.problem.potential, grid, elements, points)
-    return bool((potential[touching] > survey(cloud.problem, 0.0).mu).all())
+        return math.exp(brentq(excess, math.log(least / 2), math.log(most), xtol=_ACCURACY))

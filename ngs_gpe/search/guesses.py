@@ -1,90 +1,84 @@
 """First guesses: the package's own, the paper's, and the user's."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..fem.simplex.basis import basis
-from ..fem.simplex.projection import Projector
-from ..fem.simplex.refinement import refine
-from ..fem.simplex.space import MAX_ORDER, HpSpace
-from ..fem.simplex.triangulation import Triangulation
+from ..fem.simplex.space import SimplexSpace
+from ..fem.space import HpSpace, Projector
+from ..minimise.turning import boost
 from .cloud import Cloud
 
-# Gives values (k, n) at the barycentric points (n, d + 1) of k elements.
-Guess = Callable[[Triangulation, np.ndarray, np.ndarray], np.ndarray]
+# Gives the values (k, m, n) at each group of a projector's points.
+Guess = Callable[[Projector], list[np.ndarray]]
+
+# A guess is real, and has one sign, if what speaks against that is below these shares of its peak.
+_IMAGINARY, _NEGATIVE = 1e-12, 1e-3
+# On simplices, the profile is blurred over this share of the smallest length, against ringing.
+_BLUR = 0.2
+
+
+class Fitted(NamedTuple):
+    """A user's guess in a space."""
+
+    space: HpSpace
+    u: np.ndarray  # real if it can be
+    one_sign: bool
+
+
+def profile(cloud: Cloud, projector: Projector) -> list[np.ndarray]:
+    """The values of the cloud's own profile, with no vortex. Off the axis it moves with the trap."""
+    model, values = cloud.model, []
+    samples = zip(
+        *(projector.sample("potential", field) for field in model.potentials), strict=True
+    )
+    for potentials, x in zip(samples, projector.positions, strict=True):
+        amplitude = cloud.amplitude(cloud.traps(np.array(potentials), x))
+        if model.omega:
+            amplitude = amplitude * boost(model, complex(*cloud.centre[:2]), x[0], x[1])
+        values.append(amplitude)
+    return values
 
 
 def thomas_fermi(cloud: Cloud, space: HpSpace) -> np.ndarray:
-    """The cloud's own profile, with no vortex. Off the axis it moves with the trap."""
-    projector = Projector(space, 0.2 * min(cloud.healing_length, space.triangulation.sizes.min()))
-    grid, values = space.triangulation, []
-    for block in space.blocks:
-        points = projector.points(block)
-        amplitude = cloud.amplitude(cloud.trap_at(grid, block.elements, points))
-        if cloud.omega:
-            x, y = grid.positions(block.elements, points)[:2]
-            amplitude = amplitude * carried(cloud.omega, cloud.centre, x, y)
-        values.append(amplitude)
-    return projector(values)
+    """That profile in `space`."""
+    if isinstance(space, SimplexSpace):
+        length = min(cloud.healing_length, space.triangulation.sizes.min())
+        projector: Projector = space.projector(_BLUR * length)
+    else:
+        projector = space.projector()
+    return projector(profile(cloud, projector))
 
 
-def carried(omega: float, centre: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The phase of a cloud at `centre` that the rotation carries along."""
-    return np.exp(1j * omega * (centre[0] * y - centre[1] * x))
-
-
-def papers_guess(cloud: Cloud, space: HpSpace) -> np.ndarray:
+def papers_guess(cloud: Cloud, space: SimplexSpace) -> np.ndarray:
     """One at the inner vertices; or with rotation (1 − ω + ω(x + iy)) exp(−|x|²/2).
 
     A cloud away from the origin gets that Gaussian at its own centre.
     """
-    grid, omega = space.triangulation, cloud.omega
+    grid, omega = space.triangulation, cloud.model.omega
     if not omega:
         u = space.from_modes(~grid.wall_vertices[grid.vertices] @ basis(grid.dim, 1).modes)
-        return u if u.any() else thomas_fermi(cloud, space)
+        return u[None] if u.any() else thomas_fermi(cloud, space)
     around = (cloud.bounds[0] < 0).all() and (cloud.bounds[1] > 0).all()
     centre = (0 if around else 1) * cloud.centre[:, None, None]
-    projector, values = Projector(space), []
-    for block in space.blocks:
-        x = grid.positions(block.elements, projector.points(block)) - centre
+    projector, values = space.projector(), []
+    for positions in projector.positions:
+        x = positions - centre
         bell = np.exp(-np.minimum((x**2).sum(axis=0) / 2, 200))
         values.append((1 - abs(omega) + abs(omega) * x[0] + 1j * omega * x[1]) * bell)
-    return projector(values)
+    return projector(values)[None]
 
 
-def users_guess(
-    guess: Guess, space: HpSpace, refinement: str, max_dofs: int
-) -> tuple[HpSpace, np.ndarray, bool]:
-    """Project `guess`, refining the space a few times where it misses more than 3 % of it.
-
-    Returns the space, the vector (real if it can be), and whether the guess has one sign.
-    """
-    for rounds_left in (3, 2, 1, 0):
-        grid, projector = space.triangulation, Projector(space)
-        values = [guess(grid, block.elements, projector.points(block)) for block in space.blocks]
-        every = np.concatenate([part.ravel() for part in values])
-        peak = every[np.abs(every).argmax()]
-        if peak == 0:
-            raise ValueError("the initial guess is zero throughout the domain")
-        every, values = every / peak, [part / peak for part in values]
-        real = np.abs(every.imag).max() < 1e-12
-        u = projector([part.real if real else part for part in values])
-
-        missed, total = np.zeros(len(grid)), 0.0
-        for block, weights, wanted, got in zip(
-            space.blocks, projector.weights, values, projector.values(u), strict=True
-        ):
-            missed[block.elements] = (weights * np.abs(wanted - got) ** 2).sum(axis=1)
-            total += (weights * np.abs(wanted) ** 2).sum()
-        # At the wall, a guess that does not vanish is missed however fine the mesh is.
-        missed[grid.wall_vertices[grid.vertices].any(axis=1)] = 0
-        if missed.sum() < 1e-3 * total or not rounds_left:
-            break
-        marked = missed > 0.05 * missed.max()
-        by_order = refinement == "p" and space.orders.max() < MAX_ORDER[space.dim]
-        finer = refine(space, u, h=marked & (refinement != "p"), p=2 * marked * by_order)[0]
-        if finer.ndof > max_dofs:
-            break
-        space = finer
-    return space, u, bool(real and every.real.min() > -1e-3)
+def users_values(guess: Guess, projector: Projector) -> tuple[list[np.ndarray], bool]:
+    """The values of `guess`, real if they can be and at most 1; and whether it has one sign."""
+    values = guess(projector)
+    every = np.concatenate([part.reshape(len(part), -1) for part in values], axis=1)
+    peaks = np.take_along_axis(every, np.abs(every).argmax(axis=1)[:, None], axis=1)
+    if not peaks.all():
+        raise ValueError("the initial guess is zero throughout the domain")
+    peak = peaks.flat[np.abs(peaks).argmax()]
+    real = np.abs((every / peak).imag).max() < _IMAGINARY
+    values = [(part / peak).real if real else part / peak for part in values]
+    return values, bool(real and (every / peaks).real.min() > -_NEGATIVE)

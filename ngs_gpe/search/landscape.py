@@ -1,38 +1,27 @@
-"""The cheap space on which a search compares its candidates, and the moves between them."""
+"""The cheap space on which a search compares its candidates."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..adapt.stage import collapses
 from ..clock import Clock
-from ..energy.functional import Energy
+from ..energy.functional import Functional
 from ..energy.metrics import plain_metric
-from ..fem.simplex.potential import Potential
-from ..fem.simplex.projection import Projector
-from ..fem.simplex.space import HpSpace
-from ..minimise.lbfgs import descend
+from ..lazy import cached_property
+from ..minimise.lbfgs import Lbfgs
 from ..minimise.turning import turned
-from ..model.problem import Problem
-from .cloud import Cloud, survey
-from .guesses import carried
-from .simplex_start import Start, starting_space
+from .cloud import Cloud
+from .likeness import Signature
+from .moves import Move
 
-
-class Move(NamedTuple):
-    """How to make a candidate. Vortices are given as x + iy, and run along z in 3D."""
-
-    base: np.ndarray | None = None  # the function to change; by default the cloud's profile
-    add: np.ndarray = np.zeros(0, complex)
-    remove: np.ndarray = np.zeros(0, complex)
-    focus: np.ndarray | None = None  # (d,) gather the cloud around this point
-    turn: float = 0.0  # the angle to turn the function by, about the centre of the cloud
-
-    @property
-    def is_new(self) -> bool:
-        """Whether this is a new start, and not just more steps from `base`."""
-        return bool(self.base is None or len(self.add) or len(self.remove) or self.turn)
+# A candidate has settled when this share of the cloud's depth is left to gain.
+SETTLED = 1e-7
+# The density of a new start changes fast in so many first steps, and its metric with it.
+_FIRST_STEPS = 8
+# Room for a vortex is looked for at so many points. It counts in full where |u| is above the
+# second share of its peak, and a little more towards the peak, to break ties.
+_GAP_POINTS, _DENSE, _TIE_BREAK = 20_000, 0.55, 0.01
 
 
 class Candidate(NamedTuple):
@@ -41,93 +30,67 @@ class Candidate(NamedTuple):
     energy: float  # infinite if it has collapsed
     u: np.ndarray
     remaining: float
+    signature: Signature
 
 
 class Landscape:
-    """The energy on the starting space, with a cheap quadrature."""
+    """The energy on a cheap space, by a `rough` quadrature.
 
-    def __init__(self, cloud: Cloud, space: HpSpace, potential: Potential) -> None:
-        self.cloud, self.space = cloud, space
-        self._energy = Energy(cloud.problem, space, potential, rough=True)
-        self._projector = projector = Projector(space)
-        grid = space.triangulation
-        places = [(block.elements, projector.points(block)) for block in space.blocks]
-        self._positions = [grid.positions(*place) for place in places]
-        self._profile = [cloud.amplitude(cloud.trap_at(grid, *place)) for place in places]
-        if cloud.omega:
-            self._profile = [
-                amplitude * carried(cloud.omega, cloud.centre, x[0], x[1])
-                for amplitude, x in zip(self._profile, self._positions, strict=True)
-            ]
+    Args:
+        profile: The values of the cloud with no vortex, at the points of the space's projector.
+        exact: Makes the energy with a better quadrature.
+    """
 
-    @classmethod
-    def rebuild(cls, problem: Problem, start: Start) -> "Landscape":
-        """The same landscape in another process."""
-        cloud = survey(problem)
-        space = starting_space(cloud, start)
-        return cls(cloud, space, search_potential(cloud, space))
+    def __init__(
+        self,
+        cloud: Cloud,
+        rough: Functional,
+        profile: list[np.ndarray],
+        exact: Callable[[], Functional],
+    ) -> None:
+        self.cloud, self.rough, self.space, self._profile = cloud, rough, rough.space, profile
+        self._projector, self._make_exact = self.space.projector(), exact
+
+    @cached_property
+    def exact(self) -> Functional:
+        """The energy on which the leaders are taken down to true minima."""
+        return self._make_exact()
 
     def relax(self, move: Move, steps: int, clock: Clock) -> Candidate:
         """Make the move, and descend for at most `steps` steps."""
-        point, remaining = self._energy.at(self._apply(move)), np.inf
-        # The density of a new start changes fast at first, and its metric with it.
-        for stretch in (8, steps - 8) if move.is_new else (steps,):
-            metric, target = plain_metric(point), 3e-8 * self.cloud.depth
-            point, _, remaining = descend(point, metric, target, stretch, clock)
-        return Candidate(np.inf if collapses(point) else point.energy, point.u, remaining)
+        point, target = self.rough.at(self.apply(move)), SETTLED / 3 * self.cloud.depth
+        for stretch in (_FIRST_STEPS, steps - _FIRST_STEPS) if move.is_new else (steps,):
+            point, _, remaining = Lbfgs(plain_metric(point)).minimise(point, target, stretch, clock)
+        energy = np.inf if point.collapses else point.energy
+        return Candidate(energy, point.u, remaining, Signature(energy, point.parts))
 
     def gaps(self, u: np.ndarray, vortices: np.ndarray, count: int) -> list[complex]:
-        """Places in the cloud where there is room for one more vortex, the roomiest first."""
-        size = np.abs(np.concatenate([v.ravel() for v in self._projector.values(u)]))
-        places = np.concatenate([(x[0] + 1j * x[1]).ravel() for x in self._positions])
-        stride = 1 + len(size) // 20_000
+        """Places in the cloud where there is room for one more vortex, the most room first."""
+        values = self._projector.values(u)
+        size = np.concatenate([np.linalg.norm(part, axis=0).ravel() for part in values])
+        places = np.concatenate([(x[0] + 1j * x[1]).ravel() for x in self._projector.positions])
+        stride = 1 + len(size) // _GAP_POINTS
         size, places = size[::stride] / size.max(), places[::stride]
-        room = np.full(len(places), 2 / np.sqrt(abs(self.cloud.omega)))
+        weights = np.minimum(size, _DENSE) + _TIE_BREAK * size
+        room = np.full(len(places), 2 / np.sqrt(abs(self.cloud.spin)))
         found: list[complex] = []
         for vortex in vortices:
             room = np.minimum(room, np.abs(places - vortex))
         for _ in range(count):
-            found.append(complex(places[(room * (np.minimum(size, 0.55) + 0.01 * size)).argmax()]))
+            found.append(complex(places[(room * weights).argmax()]))
             room = np.minimum(room, np.abs(places - found[-1]))
         return found
 
-    def _apply(self, move: Move) -> np.ndarray:
+    def apply(self, move: Move) -> np.ndarray:
+        """The function that `move` makes."""
+        cloud, projector = self.cloud, self._projector
         if move.base is None:
             base = self._profile
         elif not move.is_new:
             return move.base
         elif move.turn:
-            turn = self.cloud.omega, self.cloud.centre, move.turn
-            base = [turned(self.space, move.base, *turn, x) for x in self._positions]
+            base = turned(cloud.model, projector, move.base, complex(*cloud.centre[:2]), move.turn)
         else:
-            base = self._projector.values(move.base)
-        return self._projector(map(self._factor(move), base, self._positions))
-
-    def _factor(self, move: Move) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-        cloud = self.cloud
-        core, sense = cloud.healing_length, np.sign(cloud.omega)
-
-        def multiply(values: np.ndarray, x: np.ndarray) -> np.ndarray:
-            for vortex in move.add:
-                dx, dy = x[0] - vortex.real, x[1] - vortex.imag
-                values = values * ((dx + 1j * sense * dy) / np.sqrt(dx * dx + dy * dy + core**2))
-            for vortex in move.remove:
-                dx, dy = x[0] - vortex.real, x[1] - vortex.imag
-                square = dx * dx + dy * dy + 0.01 * core**2
-                values = values * ((dx - 1j * sense * dy) * np.sqrt(square + core**2) / square)
-            if move.focus is not None:
-                square = ((x - move.focus[:, None, None]) ** 2).sum(axis=0)
-                values = values * np.exp(
-                    -np.minimum(np.sqrt(1 + square * cloud.zero_point * 8), 60)
-                )
-                if cloud.omega:
-                    values = values * carried(cloud.omega, move.focus - cloud.centre, x[0], x[1])
-            return values
-
-        return multiply
-
-
-def search_potential(cloud: Cloud, space: HpSpace) -> Potential:
-    """The potential, integrated well enough to compare candidates."""
-    peaks = np.full(len(space.orders), 2 / cloud.volume)
-    return Potential(cloud.problem.potential, space, 1e-6 * cloud.depth, peaks)
+            base = projector.values(move.base)
+        pairs = zip(base, projector.positions, strict=True)
+        return projector(move.imprint(cloud, values, x) for values, x in pairs)

@@ -7,6 +7,15 @@ from scipy.optimize import minimize
 
 from .cloud import Cloud
 
+# A cloud counts as no thinner than this, in the ratio of its variances.
+_THINNEST = 1e-4
+# A cloud is a ring if its hole has this share of its radius.
+_HOLLOW = 0.15
+# In a trap, vortices stand this much further apart than at Feynman's density.
+_SPACING = 1.04
+# The disorder of a start, in magnetic lengths.
+_JITTER = 0.02
+
 
 class Patterns:
     """Arrangements that suit a cloud: at Feynman's density |ω|/π, within the cloud's ellipse.
@@ -17,18 +26,18 @@ class Patterns:
     """
 
     def __init__(self, cloud: Cloud, random: np.random.Generator) -> None:
-        self._random, self._omega = random, abs(cloud.omega)
+        self._random, self._omega = random, abs(cloud.spin)
         self._centre = complex(*cloud.centre[:2])
         offsets = cloud.coordinates[:2, cloud.inside] - cloud.centre[:2, None]
         spread = (offsets * cloud.masses[cloud.inside]) @ offsets.T
         variances, axes = np.linalg.eigh(spread)
-        variances = np.maximum(variances, 1e-4 * variances.max())
+        variances = np.maximum(variances, _THINNEST * variances.max())
         # Maps a disc to an ellipse of the cloud's shape and the same area.
         self._stretch = axes * (variances / np.sqrt(variances.prod())) ** 0.5 @ axes.T
         self._tilt = complex(*axes[:, 1])
         radii = np.linalg.norm(np.linalg.solve(self._stretch, offsets), axis=0)
         self.capacity = self._omega * radii.max() ** 2
-        self.hollow = bool(radii.min() > 0.15 * radii.max())
+        self.hollow = bool(radii.min() > _HOLLOW * radii.max())
         self._ring_radius = float(radii @ cloud.masses[cloud.inside])
 
     def lattice(self, count: int, centring: int) -> np.ndarray:
@@ -38,7 +47,7 @@ class Patterns:
         sites = m + n * third - (0, 0.5, (1 + third) / 3)[centring % 3]
         # Rows along an axis of the cloud are likely, and any other angle is possible.
         angle = self._random.choice([0, np.pi / 2, self._random.uniform(0, 2 * np.pi)])
-        spacing = 1.04 * math.sqrt(2 * math.pi / (math.sqrt(3) * self._omega))
+        spacing = _SPACING * math.sqrt(2 * math.pi / (math.sqrt(3) * self._omega))
         sites = sites * spacing * self._tilt * np.exp(1j * angle) + self._jitter(len(sites))
         radii = np.linalg.norm(np.linalg.solve(self._stretch, [sites.real, sites.imag]), axis=0)
         return self._centre + sites[np.argsort(radii)[:count]]
@@ -54,7 +63,7 @@ class Patterns:
 
         start = self._random.normal(0, math.sqrt(count) / 2, 2 * count)
         settled = minimize(energy, start, jac=True, method="L-BFGS-B", options={"maxiter": 150})
-        return self._placed(settled.x.view(complex) * 1.04 / math.sqrt(self._omega))
+        return self._placed(settled.x.view(complex) * _SPACING / math.sqrt(self._omega))
 
     def necklace(self, count: int, beads: int) -> np.ndarray:
         """One multiple vortex at the centre, and `beads` single ones around the ring."""
@@ -78,4 +87,4 @@ class Patterns:
 
     def _jitter(self, count: int) -> np.ndarray:
         """Enough disorder that no start sits on a symmetric saddle."""
-        return self._random.normal(0, 0.02 / math.sqrt(self._omega), 2 * count).view(complex)
+        return self._random.normal(0, _JITTER / math.sqrt(self._omega), 2 * count).view(complex)

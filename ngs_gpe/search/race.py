@@ -2,11 +2,13 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from typing import Any
 
-from ..adapt.fast import FastMethod
-from ..adapt.stage import Stage, Task
-from ..fem.simplex.space import HpSpace
+from ..adapt.adaptation import Adaptation
+from ..adapt.fast import STRIDE, FastMethod
+from ..adapt.stage import Stage
 from ..records import Minimum, StopReason
+from .likeness import Signature, same_minimum
 from .searcher import Found
 
 # Vortices shift as the space improves, so their levels are kept close together.
@@ -16,10 +18,10 @@ _STRIDE = 100
 class Rival:
     """One minimum, with its levels so far."""
 
-    def __init__(self, task: Task, space: HpSpace, found: Found) -> None:
-        self.found = found
-        stride = _STRIDE if found.vortices else None
-        self._levels = iter(FastMethod(task, space, found.u, True, stride, found.degrees))
+    def __init__(self, adaptation: Adaptation[Any, Any], found: Found) -> None:
+        self._vortices = found.signature.vortices or 0
+        stride = _STRIDE if self._vortices else STRIDE
+        self._levels = iter(FastMethod(adaptation, found.space, found.u, stride))
         self.stages = [next(self._levels)]
 
     @property
@@ -39,21 +41,15 @@ class Rival:
         if stage.stop is StopReason.COLLAPSE:
             return float("inf"), float("inf")
         return (
-            stage.energy - self.error,
-            stage.energy - self.going * stage.errors.discretisation / 3,
+            stage.result.energy - self.error,
+            stage.result.energy - self.going * stage.errors.discretisation / 3,
         )
 
-    def is_like(self, other: "Rival") -> bool:
-        """Whether the two are one state, in two of the positions that a symmetry allows."""
-        mine, theirs = self.stages[-1], other.stages[-1]
-        scale = mine.parts.kinetic + abs(mine.parts.interaction)
-        return (
-            self.found.vortices == other.found.vortices
-            and abs(mine.energy - theirs.energy) <= max(self.error, other.error)
-            and all(
-                abs(a - b) < 1e-4 * scale for a, b in zip(mine.parts, theirs.parts, strict=True)
-            )
-        )
+    @property
+    def signature(self) -> Signature:
+        """That of the latest level."""
+        result = self.stages[-1].result
+        return Signature(result.energy, result.parts, self._vortices)
 
     def advance(self) -> None:
         """Compute one more level."""
@@ -67,9 +63,9 @@ class Rival:
 
     def summary(self) -> Minimum:
         """The record of this minimum."""
-        stage = self.stages[-1]
-        momentum = stage.space.angular_momentum(stage.u)
-        return Minimum(stage.energy, self.found.vortices, self.error, momentum)
+        result = self.stages[-1].result
+        momentum = result.space.angular_momentum(result.u)
+        return Minimum(result.energy, self._vortices, self.error, momentum)
 
 
 def race(rivals: list[Rival], most: int, report: Callable[[str], None]) -> Rival:
@@ -82,7 +78,7 @@ def race(rivals: list[Rival], most: int, report: Callable[[str], None]) -> Rival
         ceiling = min(rival.bounds[1] for rival in alive)
         alive = [rival for rival in alive if rival.bounds[0] <= ceiling]
         for better, worse in itertools.combinations(sorted(alive, key=lambda r: r.error), 2):
-            if worse in alive and better.is_like(worse):
+            if worse in alive and same_minimum(better.signature, worse.signature, worse.error):
                 alive.remove(worse)
                 rivals.remove(worse)
         going = [rival for rival in alive if rival.going]

@@ -1,129 +1,108 @@
-"""The first space of a solve, sized and placed by the cloud."""
+"""Begin a solve on simplices."""
 
-import math
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from ..fem.simplex.native import count_dofs
-from ..fem.simplex.refinement import smooth
-from ..fem.simplex.space import HpSpace
-from ..fem.simplex.triangulation import Triangulation
-from ..geometry import domains
+from .. import checks
+from ..adapt.simplex.adaptation import SimplexAdaptation
+from ..adapt.stage import Task
+from ..energy.functional import Functional
+from ..fem.simplex.potential import Potentials
+from ..fem.simplex.space import MAX_ORDER, SimplexSpace
+from ..fem.space import HpSpace
+from ..lazy import cached_property
+from ..model import packing
 from .cloud import Cloud
+from .guesses import Fitted, Guess, profile, users_values
+from .landscape import Landscape
+from .simplex_mesh import Sizing, starting_space
+from .start import FITTING_ROUNDS, MISSED, MISSED_MARK, Start
+from .survey import survey
 
-# The most cells across a cloud with no vortices.
-_CELLS = {1: 8, 2: 8, 3: 6}
-# Wave number × cell size ÷ order, at which vortices move freely through the mesh.
-_RESOLUTION = 1.3
-# Low orders rank vortex states rightly only with more dofs, as if they were lower still.
-_EFFECTIVE_ORDER = {1: 0.5, 2: 1.3}
-_MOST_DOFS = 150_000
-
-
-class Start(NamedTuple):
-    """How to make the first space. With the problem, it lets a worker make the same one."""
-
-    order: int
-    max_dofs: int
-    uniform: bool  # Otherwise the order falls away from the cloud and on small elements.
-    searched: bool  # Otherwise a low order gets the mesh of order 3, and is left to refine it.
+# Candidates are told apart at 2e-5 of the cloud's depth, so the quadrature aims at this share.
+_SEARCH_QUADRATURE = 1e-6
 
 
-def starting_space(cloud: Cloud, start: Start) -> HpSpace:
-    """A space that resolves the cloud and its vortices."""
-    order, max_dofs, uniform, searched = start
-    limit, coarseness = min(max_dofs, _MOST_DOFS), 1.0
-    while True:
-        effective = _EFFECTIVE_ORDER.get(order, order) if searched else max(order, 3)
-        reach = _RESOLUTION * effective * coarseness
-        grid, orders = _candidate(cloud, order, reach, coarseness, limit, uniform)
-        count = count_dofs(grid, orders)
-        if count <= limit or (coarseness > 30 and count <= max_dofs):
-            return HpSpace(grid, orders)
-        if coarseness <= 30:
-            coarseness *= 1.3
-        elif order > 1 and not uniform:
-            order -= 1
-        else:
-            raise ValueError(f"max_dofs is {max_dofs}, but the coarsest space has {count} dofs")
+def least_order(dim: int, paper: bool) -> int:
+    """In 3D a patch holds no new function at order 1: its edges all lie on its boundary."""
+    return 2 if paper and dim == 3 else 1
 
 
-def _candidate(
-    cloud: Cloud, order: int, reach: float, coarseness: float, limit: int, uniform: bool
-) -> tuple[Triangulation, np.ndarray]:
-    problem, dim = cloud.problem, cloud.problem.dim
-    if isinstance(problem.domain, domains.Box):
-        most = (limit * math.factorial(dim) / order**dim) ** (1 / dim) * 2
-        grid = _box_grid(cloud, np.array(problem.domain.ranges).T, reach, coarseness, most)
-    else:
-        grid = Triangulation(problem.domain.mesh())
-
-    largest = cloud.volume * coarseness**dim / 2.0**dim / math.factorial(dim)
-    for _ in range(40 * dim):
-        seen = Cloud(problem, grid)
-        occupied = seen.inside.any(axis=1)
-        excess = grid.volumes / largest
-        if cloud.omega:
-            cell = (grid.volumes * math.factorial(dim)) ** (1 / dim)
-            numbers = cloud.wave_numbers(np.hypot.reduce(grid.centres[:, :2], axis=1))
-            excess = np.maximum(excess, (cell * numbers / (1.25 * reach)) ** dim)
-        marked = occupied & (excess > 1)
-        if order == 1 or dim == 3:  # Too coarse a mesh may have no free dof at all.
-            marked |= count_dofs(grid, np.full(len(grid), order)) < 2
-        if not marked.any() or np.count_nonzero(occupied) * order**dim > 6 * limit:
-            break
-        grid = grid.refined(marked)[0]
-
-    orders = np.full(len(grid), order)
-    if not uniform and order > 2:
-        # On an element four times smaller than needed, half the order does as well.
-        orders = np.ceil(order * np.minimum(1, 2 * excess ** (0.5 / dim))).astype(int)
-        skirt = np.isin(grid.vertices, grid.vertices[occupied]).any(axis=1)
-        orders = smooth(grid, np.maximum(orders * skirt, max(2, order - 1 - dim)))
-    return grid, orders
+def starting_order(order: int | None, dim: int, paper: bool, refinement: str) -> int:
+    """The order that the user asks for, or the default."""
+    least = least_order(dim, paper)
+    if order is not None:
+        return checks.whole("order", order, least, MAX_ORDER[dim])
+    if paper:
+        return least if refinement == "h" else 2
+    return 4 if dim == 3 else 6
 
 
-def _box_grid(
-    cloud: Cloud, walls: np.ndarray, reach: float, coarseness: float, most: float
-) -> Triangulation:
-    """A tensor grid between `walls` (2, d), with at `most` so many cells an axis in the cloud."""
-    low, high = np.clip(cloud.bounds, *walls)
-    # A symmetric problem should get a symmetric mesh, whatever the sample points were.
-    centre, widths = (low + high) / 2, high - low
-    centre = np.where(
-        np.abs(centre - walls.mean(axis=0)) < 0.04 * widths, walls.mean(axis=0), centre
+class SimplexStart(Start):
+    """A grid of simplices over the cloud in a box, or the domain's own mesh, refined there."""
+
+    def __init__(self, task: Task, paper: bool = False) -> None:
+        self.task, problem = task, task.problem
+        order = starting_order(task.options.order, problem.dim, paper, task.refinement)
+        self._sizing = Sizing(order, task.max_dofs, paper or task.refinement == "h", False)
+
+    @cached_property
+    def cloud(self) -> Cloud:  # type: ignore[override]
+        return survey(self.task.problem.model, self.task.problem.domain)
+
+    def space(self, searched: bool = False) -> SimplexSpace:
+        sizing = self._sizing._replace(searched=searched)
+        return starting_space(self.cloud, self.task.problem.domain, sizing)
+
+    def fit(self, guess: Guess, space: HpSpace | None = None) -> Fitted:
+        rounds, refinement = FITTING_ROUNDS if space is None else 0, self.task.refinement
+        space = space or self.space()
+        assert isinstance(space, SimplexSpace)
+        for rounds_left in range(rounds, -1, -1):
+            grid, projector = space.triangulation, space.projector()
+            values, one_sign = users_values(guess, projector)
+            u, missed, total = projector(values), np.zeros(len(grid)), 0.0
+            for block, weights, wanted, got in zip(
+                space.blocks, projector.weights, values, projector.values(u), strict=True
+            ):
+                missed[block.elements] = (weights * np.abs(wanted - got) ** 2).sum(axis=(0, 2))
+                total += (weights * np.abs(wanted) ** 2).sum()
+            # At the wall, a guess that does not vanish is missed however fine the mesh is.
+            missed[grid.wall_vertices[grid.vertices].any(axis=1)] = 0
+            if missed.sum() < MISSED * total or not rounds_left:
+                break
+            marked = missed > MISSED_MARK * missed.max()
+            by_order = refinement == "p" and space.orders.max() < MAX_ORDER[space.dim]
+            finer = space.refined(u, marked & (refinement != "p"), 2 * marked * by_order)[0]
+            if finer.ndof > self.task.max_dofs:
+                break
+            space = finer
+        return Fitted(space, u, one_sign)
+
+    def landscape(self) -> tuple[Landscape, Callable[[], Callable[[], Landscape]]]:
+        sizing = self._sizing._replace(searched=True)
+        made = _landscape(self.cloud, self.space(searched=True))
+        return made, lambda: partial(_rebuilt, packing.pack(self.task.problem), sizing)
+
+    def adaptation(self, lowest: bool) -> SimplexAdaptation:
+        return SimplexAdaptation(self.task, lowest)
+
+
+def _landscape(cloud: Cloud, space: SimplexSpace) -> Landscape:
+    model, peaks = cloud.model, np.full(len(space.orders), 2 / cloud.volume)
+    potentials = Potentials(model.potentials, space, _SEARCH_QUADRATURE * cloud.depth, peaks)
+    rough = Functional(space, space.discretise(model, potentials, rough=True))
+    return Landscape(
+        cloud,
+        rough,
+        profile(cloud, space.projector()),
+        lambda: Functional(space, space.discretise(model, potentials)),
     )
-    widths = np.array([widths[np.abs(widths / width - 1) < 0.08].mean() for width in widths])
-    # The edge of a cloud is about as wide as the zero-point motion, however large the cloud.
-    edge = 1.8 / math.sqrt(2 * cloud.zero_point)
-    sizes = coarseness * np.clip(edge, widths / _CELLS[len(widths)], widths / 4)
-    if cloud.omega:
-        radius = np.hypot.reduce(cloud.coordinates[:2, cloud.inside], axis=0).max()
-        sizes[:2] = np.minimum(sizes[:2], reach / cloud.wave_numbers(radius))
-    cores = centre[:, None] + np.outer(widths, [-0.5, 0.5])
-    axes = [_axis(*axis, most) for axis in zip(walls.T, cores, sizes, strict=True)]
-    return Triangulation(domains.grid(axes))
 
 
-def _axis(walls: np.ndarray, core: np.ndarray, size: float, most: float) -> np.ndarray:
-    """Grid lines: an even number of equal cells over the `core`, then ever longer ones."""
-    low, high = (
-        wall if abs(wall - edge) < 0.6 * size else float(edge)
-        for wall, edge in zip(walls, np.clip(core, *walls), strict=True)
-    )
-    cells = 2 * max(1, math.ceil(min((high - low) / size, most) / 2 - 0.25))
-    step = (high - low) / cells
-    below, above = _outward(low - walls[0], step), _outward(walls[1] - high, step)
-    lines = np.concatenate([low - below[::-1], np.linspace(low, high, cells + 1), high + above])
-    lines[[0, -1]] = walls
-    return lines
-
-
-def _outward(distance: float, step: float) -> np.ndarray:
-    """Offsets up to `distance`, whose gaps grow faster and faster from `step`."""
-    if distance <= 0:
-        return np.zeros(0)
-    offsets = step * np.cumsum(np.cumprod(np.minimum(1.3 * 1.35 ** np.arange(60), 8)))
-    offsets = offsets[: 1 + np.abs(np.log(offsets / distance)).argmin()]
-    return offsets * (distance / offsets[-1])
+def _rebuilt(packed: bytes, sizing: Sizing) -> Landscape:
+    problem = packing.unpack(packed)
+    cloud = survey(problem.model, problem.domain)
+    return _landscape(cloud, starting_space(cloud, problem.domain, sizing))

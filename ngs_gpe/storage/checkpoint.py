@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..fem.simplex.space import HpSpace
+from ..fem.simplex.space import SimplexSpace
 from ..fem.simplex.triangulation import Triangulation
 from ..geometry.fields import Field
 from ..model.problem import Problem
@@ -40,8 +40,7 @@ class Checkpoint:
         self.state: State | None = None
         self.guess: State | None = None
         self._failed = False
-        parameters = {"beta": problem.beta, "omega": problem.omega}
-        fingerprint = Fingerprint(problem, parameters | settings, initial)
+        fingerprint = Fingerprint(problem, problem.parameters | settings, initial)
         # An empty file, as `tempfile` makes one, holds nothing to lose.
         if self._path.exists() and self._path.stat().st_size:
             with naming(self._path):
@@ -105,6 +104,6 @@ class Checkpoint:
             return None
         if np.abs(grid.points - old.points).max() > 1e-10 * np.abs(old.points).max():
             return None
-        space = HpSpace(grid.with_curve_order(old.curve_order), stored.orders)
+        space = SimplexSpace(grid.with_curve_order(old.curve_order), stored.orders)
         u = space.from_modes(stored.space.modes(stored.coefficients))
         return dataclasses.replace(stored, space=space, coefficients=u)

@@ -51,3 +51,9 @@ def record(kind: type[Record], table: Any) -> Record:
             if name in table or field.default is field.empty
         }
     )
+
+
+def numbers(table: dict[str, Any], name: str) -> tuple[float, ...]:
+    """The list of numbers `name`, which may be absent."""
+    items = entry(table, name, list) if name in table else []
+    return tuple(entry({name: item}, name, float) for item in items)

@@ -13,7 +13,7 @@ from ..geometry.fields import Field
 from ..lazy import cached_property
 from ..model.problem import Problem
 from ..options import Options, Search
-from ..search.cloud import survey
+from ..search.survey import survey
 from ..state import State
 from .archive import Archive, require
 from .entries import encode, entry
@@ -111,7 +111,7 @@ class Fingerprint:
 
     def _probes(self) -> np.ndarray:
         """(n, d) random points, which unlike those of a rule do not lie on a potential's jumps."""
-        cloud, random = survey(self._problem), np.random.default_rng(0)
+        cloud, random = survey(self._problem.model, self._problem.domain), np.random.default_rng(0)
         elements = np.concatenate(
             [
                 random.choice(len(weights), count, p=weights / weights.sum())

@@ -40,15 +40,15 @@ def decode_mesh(archive: Archive) -> Triangulation:
     curved = archive.array("curved", "i", None)
     require(_rising(curved, len(straight.cells)), "the curved elements are not listed in order")
     require(order > 1 or not curved.size, "curve_order is too low for curved elements")
-    bent = Cells(archive.array("maps", "f", len(curved), dim, polynomials.size(dim, order)), order)
+    maps = Cells(archive.array("maps", "f", len(curved), dim, polynomials.size(dim, order)), order)
     with NETGEN_LOCK:
         mesh = simplices.to_ngsolve(straight)
         if not curved.size:
             return Triangulation(mesh, 1)
         # A deformation that lived on the mesh that it deforms would keep both alive for ever.
         twin = Triangulation(simplices.to_ngsolve(straight), 1)
-        mesh.SetDeformation(_deformation(twin, curved, bent))
-        return Triangulation(mesh, order, bent=(curved, bent))
+        mesh.SetDeformation(_deformation(twin, curved, maps))
+        return Triangulation(mesh, order, maps=(curved, maps))
 
 
 def _simplices(archive: Archive) -> Simplices:
@@ -78,10 +78,10 @@ def _rising(numbers: np.ndarray, count: int) -> bool:
     return bool(((numbers >= 0) & (numbers < count)).all() and (np.diff(numbers) > 0).all())
 
 
-def _deformation(grid: Triangulation, curved: np.ndarray, bent: Cells) -> ng.GridFunction:
-    """The displacement that takes the straight elements `curved` of `grid` to `bent`."""
+def _deformation(grid: Triangulation, curved: np.ndarray, maps: Cells) -> ng.GridFunction:
+    """The displacement that takes the straight elements `curved` of `grid` to `maps`."""
     dim, orders = grid.dim, np.ones(len(grid), int)
-    orders[curved] = bent.order
+    orders[curved] = maps.order
     # An edge or face of a straight element is straight, so the minimum rule loses nothing.
     orders = entity_orders(grid, orders)
     fes = ng.H1(grid.mesh, order=1, dim=dim, autoupdate=False)
@@ -94,10 +94,10 @@ def _deformation(grid: Triangulation, curved: np.ndarray, bent: Cells) -> ng.Gri
         element = grid.mesh[ng.ElementId(ng.VOL, number)]
         for node in (*element.edges, *(element.faces if dim == 3 else ())):
             fes.SetOrder(node, ranks[frozenset(v.nr for v in grid.mesh[node].vertices)])
-        fes.SetOrder(ng.NodeId(ng.ELEMENT, number), bent.order)
+        fes.SetOrder(ng.NodeId(ng.ELEMENT, number), maps.order)
     fes.UpdateDofTables()
 
-    offsets = bent.modes.copy()
+    offsets = maps.modes.copy()
     offsets[..., : dim + 1] -= grid.cells(curved).modes
     native = np.zeros((fes.ndof + 1, dim))
     for elements, shapes, dofs in native_dofs(grid, fes, orders):

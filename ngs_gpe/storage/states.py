@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..fem.simplex import polynomials
-from ..fem.simplex.space import MAX_ORDER, HpSpace
-from ..parallel import executors
-from ..records import EnergyParts, ErrorParts, Level, Minimum, Refinement, StopReason
+from ..fem.simplex.space import MAX_ORDER, SimplexSpace
+from ..model import packing
+from ..records import EnergyParts, ErrorParts, Level, Minimum, Refinement, StopReason, energy_parts
 from ..state import State
+from ..version import __version__
 from .archive import Archive, naming, require
 from .atomic import PathLike, as_path
-from .entries import encode, entry, record
+from .entries import encode, entry, numbers, record
 from .meshes import decode_mesh, encode_mesh
 
 _SCALARS = {
@@ -25,7 +26,7 @@ _SCALARS = {
     "seed": int,
     "energy": float,
 }
-_RECORDS = ("energy_parts", "error_parts", "history", "minima")
+_RECORDS = ("energy_parts", "error_parts", "history", "minima", "chemical_potentials", "metastable")
 _MARKS = {"h_decay": "f", "p_decay": "f", "split": "b", "raised": "i"}
 
 
@@ -49,8 +50,6 @@ def load(path: PathLike) -> State:
 
 def encode_state(state: State) -> Archive:
     """All that a file holds of `state`."""
-    from .. import __version__
-
     header = {name: kind(getattr(state, name)) for name, kind in _SCALARS.items()}
     header |= {name: getattr(state, name) for name in _RECORDS}
     header |= {"stop_reason": state.stop_reason.value, "written_by": f"ngs_gpe {__version__}"}
@@ -78,7 +77,9 @@ def decode_state(archive: Archive) -> State:
         problem=None,
         space=space,
         coefficients=coefficients,
-        energy_parts=record(EnergyParts, entry(header, "energy_parts", dict)),
+        energy_parts=_energy_parts(entry(header, "energy_parts", dict)),
+        chemical_potentials=numbers(header, "chemical_potentials"),
+        metastable=_metastable(header),
         error_parts=record(ErrorParts, entry(header, "error_parts", dict)),
         stop_reason=StopReason(reason),
         history=history,
@@ -90,7 +91,7 @@ def decode_state(archive: Archive) -> State:
 
 def pickled(state: State) -> tuple[Any, ...]:
     """What `State.__reduce__` returns: the state's file, and its problem, lambdas included."""
-    problem = None if state.problem is None else executors.pack(state.problem)
+    problem = None if state.problem is None else packing.pack(state.problem)
     encode_state(state).write(stream := io.BytesIO())
     return _unpickled, (stream.getvalue(), problem)
 
@@ -99,10 +100,23 @@ def _unpickled(data: bytes, problem: bytes | None) -> State:
     state = decode_state(Archive.read(io.BytesIO(data)))
     if problem is None:
         return state
-    return dataclasses.replace(state, problem=executors.unpack(problem))
+    return dataclasses.replace(state, problem=packing.unpack(problem))
 
 
-def _function(archive: Archive) -> tuple[HpSpace, np.ndarray]:
+def _energy_parts(table: dict[str, Any]) -> EnergyParts:
+    names = dict.fromkeys([*EnergyParts._fields, *table])
+    require(all(name.isidentifier() and name[0] != "_" for name in names), "a term has a bad name")
+    return energy_parts(**{name: entry(table, name, float) for name in names})
+
+
+def _metastable(header: dict[str, Any]) -> bool:
+    if "metastable" in header:
+        return bool(entry(header, "metastable", bool))
+    # Version 1 knew contact interaction alone.
+    return bool(header["dim"] == 3 and entry(header["energy_parts"], "interaction", float) < 0)
+
+
+def _function(archive: Archive) -> tuple[SimplexSpace, np.ndarray]:
     grid = decode_mesh(archive)
     orders = archive.array("orders", "i", len(grid))
     require(orders.min() >= 1 and orders.max() <= MAX_ORDER[grid.dim], "an order is out of range")
@@ -110,7 +124,7 @@ def _function(archive: Archive) -> tuple[HpSpace, np.ndarray]:
     used = _in_use(grid.dim, orders)
     modes = np.zeros(used.shape, flat.dtype)
     modes[used] = flat
-    space = HpSpace(grid, orders)
+    space = SimplexSpace(grid, orders)
     u = space.from_modes(modes)
     fits = np.abs(space.modes(u) - modes).max() < 1e-8 * np.abs(flat).max()
     require(fits, "the function is zero, has jumps, or does not vanish on the wall")
@@ -122,6 +136,6 @@ def _sizes(dim: int, orders: np.ndarray) -> np.ndarray:
 
 
 def _in_use(dim: int, orders: np.ndarray) -> np.ndarray:
-    """(elements, n): which entries of `HpSpace.modes` are not padding."""
+    """(elements, n): which entries of `SimplexSpace.modes` are not padding."""
     sizes = _sizes(dim, orders)
     return np.arange(sizes.max()) < sizes[:, None]

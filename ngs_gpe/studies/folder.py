@@ -19,7 +19,7 @@ from .jobs import Settings
 
 
 @dataclass(eq=False)
-class Point:
+class SweepPoint:
     """One value of the parameter, and what is known there."""
 
     value: float
@@ -53,11 +53,11 @@ class Folder:
                 origin = _verified(Archive.load(file), fingerprint, origin)
         self._origin = origin or fingerprint.archive
 
-    def point(self, value: float) -> Point:
+    def point(self, value: float) -> SweepPoint:
         """What the folder holds at `value`."""
         file = self._file(value)
         if not writable(file).exists():
-            return Point(value)
+            return SweepPoint(value)
         with naming(file):
             archive = Archive.load(file)
             state, notes = decode_state(archive), archive.header["sweep"]
@@ -69,9 +69,9 @@ class Folder:
             final &= state.stop_reason is not StopReason.MAX_SECONDS
             searched = entry(notes, "searched", bool) and (met or final)
             tried = entry(notes, "tried", list) if searched else []
-        return Point(value, state, encode_state(state), searched, tried)
+        return SweepPoint(value, state, encode_state(state), searched, tried)
 
-    def save(self, point: Point) -> None:
+    def save(self, point: SweepPoint) -> None:
         """Write the point's file, if it has a state."""
         if point.archive is not None:
             notes = {"searched": point.searched, "tried": point.tried, "limits": self._limits}

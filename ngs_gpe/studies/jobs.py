@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import cloudpickle
-import numpy as np
 
 from ..driver import checked_task, solve_quietly
+from ..model import packing
 from ..model.problem import Problem
 from ..options import Options, Search
-from ..parallel import executors
 from ..parallel.threads import shared_cores
 from ..records import StopReason
+from ..search.likeness import Signature, same_minimum
 from ..state import State
 from ..storage.archive import Archive
 from ..storage.states import decode_state, encode_state
@@ -55,7 +55,7 @@ class Job:
 
 
 @dataclass(eq=False)
-class Outcome:
+class JobResult:
     """What a job gave."""
 
     better: Archive | None = None  # the state that takes the place of `Job.best`
@@ -70,7 +70,7 @@ class Outcome:
         return self.interrupted or self.error is not None
 
 
-def run(problem: Problem, job: Job) -> Outcome:
+def run(problem: Problem, job: Job) -> JobResult:
     """Do the `job`. An error or Ctrl-C ends it early, but what it has found is kept."""
     attempt = _Attempt(job)
     try:
@@ -82,10 +82,10 @@ def run(problem: Problem, job: Job) -> Outcome:
     return attempt.outcome
 
 
-def run_elsewhere(problem: bytes, job: bytes) -> Outcome:
+def run_elsewhere(problem: bytes, job: bytes) -> JobResult:
     """`run`, on a worker."""
     with shared_cores(1):
-        return run(executors.unpack(problem), cloudpickle.loads(job))
+        return run(packing.unpack(problem), cloudpickle.loads(job))
 
 
 def described(error: BaseException) -> tuple[str, str]:
@@ -104,7 +104,7 @@ class _Attempt:
     def __init__(self, job: Job) -> None:
         self._job, self._settings = job, job.settings
         self._best: State | None = None
-        self.outcome = Outcome()
+        self.outcome = JobResult()
 
     def make(self, problem: Problem) -> None:
         job = self._job
@@ -155,9 +155,5 @@ class _Attempt:
 
 def _alike(a: State, b: State) -> bool:
     """Whether two states are the same minimum, up to a symmetry and the loose tolerance."""
-    scale = abs(b.energy_parts.kinetic) + abs(b.energy_parts.interaction)
-    return bool(
-        np.abs(np.subtract(a.energy_parts, b.energy_parts)).max() < 2e-4 * scale
-        and abs(a.angular_momentum - b.angular_momentum) < 2e-3
-        and len(a.vortices()) == len(b.vortices())
-    )
+    first, second = (Signature(s.energy, s.energy_parts, len(s.vortices())) for s in (a, b))
+    return same_minimum(first, second, max(a.error_estimate, b.error_estimate))

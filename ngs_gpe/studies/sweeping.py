@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from .. import checks
 from ..driver import checked_task
+from ..model import packing
 from ..model.problem import Problem
 from ..options import Options, Search
 from ..parallel import executors
@@ -20,8 +21,8 @@ from ..records import ConfinementWarning, ConvergenceWarning
 from ..storage.atomic import PathLike
 from ..storage.states import decode_state
 from . import jobs
-from .folder import Folder, Point
-from .jobs import Job, Outcome, Settings
+from .folder import Folder, SweepPoint
+from .jobs import Job, JobResult, Settings
 from .results import Failure, Sweep
 
 
@@ -100,17 +101,17 @@ class _Study:
     ) -> None:
         self._problem, self._parameter, self._settings = problem, parameter, settings
         self._executor = executor
-        self._packed = b"" if executor is None else executors.pack(problem)
+        self._packed = b"" if executor is None else packing.pack(problem)
         self._folder = None if folder is None else Folder(folder, problem, parameter, settings)
-        make = Point if self._folder is None else self._folder.point
+        make = SweepPoint if self._folder is None else self._folder.point
         self.points = [make(value) for value in sorted(set(values))]
         for point in self.points:
             self._attach_problem(point)
         self.failures: list[Failure] = []
         self.against_wall: set[float] = set()
         self.interrupted = False
-        # Continuations that failed. Unlike those in `Point.tried`, the next call tries them again.
-        self._failed: dict[Point, list[list[float]]] = {point: [] for point in self.points}
+        # Continuations that failed. Unlike those in `SweepPoint.tried`, the next call tries them again.
+        self._failed: dict[SweepPoint, list[list[float]]] = {point: [] for point in self.points}
 
     def run(self, bar: tqdm) -> None:
         """Fill in the points."""
@@ -132,19 +133,17 @@ class _Study:
             faults.append(f"tol = {tol:g} was not met at {_listed(self._parameter, unmet)}")
         return faults
 
-    def _sources(self, point: Point) -> list[Point]:
+    def _sources(self, point: SweepPoint) -> list[SweepPoint]:
         """The nearest states on either side that have not been continued to `point` yet."""
-        at = {"omega": self._problem.omega, "beta": self._problem.beta}
-        at[self._parameter] = point.value
-        if not at["omega"] and at["beta"] >= 0 and point.searched:
-            return []  # The energy is convex in the density, so there is one minimum.
+        if point.searched and self._problem_at(point).model.has_one_minimum:
+            return []
         usable = [other for other in self.points if jobs.height(other.state) < math.inf]
         below = [other for other in usable if other.value < point.value][-1:]
         above = [other for other in usable if other.value > point.value][:1]
         done = point.tried + self._failed[point]
         return [other for other in below + above if _label(other) not in done]
 
-    def _round(self, sources: dict[Point, list[Point]], bar: tqdm, activity: str) -> None:
+    def _round(self, sources: dict[SweepPoint, list[SweepPoint]], bar: tqdm, activity: str) -> None:
         """Continue to each point from its `sources`, or search there if it has none."""
         labels = {point: [_label(other) for other in near] for point, near in sources.items()}
         work = {
@@ -172,11 +171,13 @@ class _Study:
                     raise KeyboardInterrupt
                 bar.update()
 
-    def _outcomes(self, work: dict[Point, Job]) -> Generator[tuple[Point, Outcome], None, None]:
+    def _outcomes(
+        self, work: dict[SweepPoint, Job]
+    ) -> Generator[tuple[SweepPoint, JobResult], None, None]:
         if self._executor is None:
             yield from ((point, jobs.run(self._problem, job)) for point, job in work.items())
             return
-        pending: dict[Future[Outcome], Point] = {}
+        pending: dict[Future[JobResult], SweepPoint] = {}
         try:
             # The largest values tend to take longest, so they go first.
             for point in sorted(work, key=lambda point: -abs(point.value)):
@@ -184,18 +185,18 @@ class _Study:
                     job = cloudpickle.dumps(work[point])
                     pending[self._executor.submit(jobs.run_elsewhere, self._packed, job)] = point
                 except Exception as error:
-                    yield point, Outcome(error=jobs.described(error))
+                    yield point, JobResult(error=jobs.described(error))
             for future in as_completed(pending):
                 try:
                     outcome = future.result()
                 except Exception as error:
-                    outcome = Outcome(error=jobs.described(error))
+                    outcome = JobResult(error=jobs.described(error))
                 yield pending.pop(future), outcome
         finally:
             for future in pending:
                 future.cancel()
 
-    def _take(self, point: Point, outcome: Outcome) -> None:
+    def _take(self, point: SweepPoint, outcome: JobResult) -> None:
         if outcome.better is not None:
             point.state, point.archive = decode_state(outcome.better), outcome.better
             self._attach_problem(point)
@@ -208,10 +209,12 @@ class _Study:
             except OSError as error:
                 self.failures.append(Failure(point.value, *jobs.described(error)))
 
-    def _attach_problem(self, point: Point) -> None:
+    def _attach_problem(self, point: SweepPoint) -> None:
         if point.state is not None:
-            problem = self._problem.replace(**{self._parameter: point.value})
-            point.state = dataclasses.replace(point.state, problem=problem)
+            point.state = dataclasses.replace(point.state, problem=self._problem_at(point))
+
+    def _problem_at(self, point: SweepPoint) -> Problem:
+        return self._problem.replace(**{self._parameter: point.value})
 
 
 def _values(
@@ -230,7 +233,7 @@ def _values(
     return parameter, values
 
 
-def _label(point: Point) -> list[float]:
+def _label(point: SweepPoint) -> list[float]:
     return [point.value, jobs.height(point.state)]
 
 

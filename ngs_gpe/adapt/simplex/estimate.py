@@ -1,26 +1,33 @@
-"""The fast method's view of the discretisation error, element by element."""
+"""The fast method's view of the discretisation error on simplices, element by element."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...energy.functional import Energy, Point
-from ...fem.simplex.potential import Potential
-from ...fem.simplex.space import HpSpace
+from ...energy.functional import Point
 from ...fem.simplex.subdivision import Peak
-from ...fem.simplex.triangulation import CURVE_ORDERS
-from ...search.cloud import STATE_DENSITY
+from .parts import on_simplices
 from .surplus import surplus
-from .trials import CompetitiveTrials
+from .trials import PatchTrials
 
 # On smooth cases the trials see 0.7 to 1.0 of the true error.
 _SAFETY = 1.5
 # An element is rough if one more order would leave more than this share of its error.
 ROUGH = 0.35
-_MOST_H_TRIALS = {1: 64, 2: 16, 3: 8}
+# What two more orders leave of an element's error is believed only between these.
+_FASTEST, _SLOWEST = 1e-4, 0.5
+# On a rough element the error falls like the order to this power, as at a corner of 270°.
+_ALGEBRAIC = 2.5
+# At a re-entrant corner that is this rough, the error is this factor beyond both trials' reach.
+_CORNER_ROUGH, _CORNER_FACTOR = 0.6 * ROUGH, 1.7
+# The h trial is costly. It runs on so many elements, each with this share of the error at least,
+# and corrects the p trial by the last factor at most.
+_MOST_H_TRIALS, _H_TRIAL_SHARE, _MOST_ADVANTAGE = {1: 64, 2: 16, 3: 8}, 0.05, 10
+# Each halving towards a narrow peak gains this share of what the trials see, in 2D.
+_GAIN_OF_EACH_SCALE = 0.7
 
 
-class Estimate(NamedTuple):
+class SimplexEstimate(NamedTuple):
     """Each array has one entry for each element."""
 
     errors: np.ndarray
@@ -29,75 +36,42 @@ class Estimate(NamedTuple):
     h_decay: np.ndarray  # NaN where the h trial was not needed
     narrow: dict[int, Peak]  # see `Potential`
 
+    @property
+    def total(self) -> float:
+        """The discretisation error."""
+        return float(self.errors.sum())
 
-def estimate(point: Point) -> Estimate:
+
+def estimate(point: Point) -> SimplexEstimate:
     """Run the p trial everywhere, and the h trial where slow decay casts doubt on it."""
-    space = point.functional.space
+    space, discretisation = on_simplices(point)
+    grid, neighbours = space.triangulation, space.triangulation.neighbours
     gain, top = surplus(point)
     gain = np.maximum(gain, 0)
     # Single elements can be off by a factor of ten, so the neighbours have a say too.
-    own = np.log(np.clip(gain / np.maximum(top, 1e-300), 1e-4, 0.5)) / 2
-    neighbours = space.triangulation.neighbours
+    own = np.log(np.clip(gain / np.maximum(top, 1e-300), _FASTEST, _SLOWEST)) / 2
     around = np.where(neighbours < 0, own[:, None], own[neighbours]).mean(axis=1)
     rates = np.exp((own + around) / 2)
     # What the orders beyond p + 2 hold: a geometric series, or on rough elements a power law.
-    power_law = (space.orders / (space.orders + 2)) ** 2.5 * (np.exp(own) > ROUGH)
+    power_law = (space.orders / (space.orders + 2)) ** _ALGEBRAIC * (np.exp(own) > ROUGH)
     errors = gain / (1 - np.maximum(np.exp(2 * np.maximum(own, around)), power_law))
+    cornered = grid.reentrant_vertices[grid.vertices].any(axis=1) & (np.exp(own) > _CORNER_ROUGH)
+    errors[cornered] *= _CORNER_FACTOR
 
-    # At a re-entrant corner, much of the error lies beyond the reach of both trials.
-    grid = space.triangulation
-    cornered = grid.reentrant_vertices[grid.vertices].any(axis=1) & (np.exp(own) > 0.6 * ROUGH)
-    errors[cornered] *= 1.7
-
-    doubtful = (np.minimum(np.exp(own), rates) > ROUGH) & (gain > 0.05 * gain.sum()) & ~cornered
+    doubtful = (np.minimum(np.exp(own), rates) > ROUGH) & (gain > _H_TRIAL_SHARE * gain.sum())
+    doubtful &= ~cornered
     doubtful[np.argsort(-gain * doubtful)[_MOST_H_TRIALS[space.dim] :]] = False
     h_decay = np.full(len(gain), np.nan)
     if doubtful.any():
-        h_decay = CompetitiveTrials(point.functional, point).h(doubtful).decay
+        h_decay = PatchTrials(point).h(doubtful).decay
         # The h trial's decay is that of the whole patch.
         patch = gain + np.append(gain, 0)[neighbours].sum(axis=1)
-        advantage = np.clip(np.nan_to_num(h_decay) / np.maximum(patch, 1e-300), 1, 10)
+        advantage = np.clip(np.nan_to_num(h_decay) / np.maximum(patch, 1e-300), 1, _MOST_ADVANTAGE)
         errors, rates = errors * advantage, rates ** (1 / advantage)
     # A narrow peak acts as a point source, which has energy to gain on every scale down to its own.
-    narrow = point.functional.potential.narrow
+    narrow = discretisation.potentials.narrow
     for element, peak in narrow.items():
         if np.isfinite(peak.depth):
             scales = 2.0 ** ((space.dim - 2) * np.arange(max(peak.depth - 2, 1)))
-            errors[element] *= max(1, 0.7 * scales.sum())
-    return Estimate(_SAFETY * errors, rates, gain, h_decay, narrow)
-
-
-def empty_wells(point: Point) -> tuple[np.ndarray, np.ndarray]:
-    """Nearly empty elements in which the trap lies below μ, and those that could hold a state.
-
-    No trial sees the error there, as u is tiny. But on a finer space such a well might take over.
-    """
-    functional, dim = point.functional, point.functional.space.dim
-    states = []
-    for rule, density in zip(functional.rules, point.densities, strict=True):
-        room = point.mu - rule.potential - max(functional.beta, 0) * density
-        states.append((rule.weights * (2 * np.maximum(room, 0)) ** (dim / 2)).sum(axis=1))
-    count = STATE_DENSITY[dim] * functional.by_element(states)
-    grid = functional.space.triangulation
-    # Next to the wall and at the tip of a corner, u is small because it has to be.
-    empty = (point.peaks < 1e-4 * point.peaks.max()) & (count > 1e-3)
-    empty &= ~grid.wall_vertices[grid.vertices].any(axis=1) | (count > 0.05)
-    return empty, empty & (count > 0.1)
-
-
-def better_geometry(point: Point, target: float) -> tuple[int, float]:
-    """A better order for the curved walls, and the error of the present one.
-
-    u is stationary, so to first order its change of energy is that of the minimum.
-    """
-    functional, space = point.functional, point.functional.space
-    grid = space.triangulation
-    step = 2 if grid.curve_order < CURVE_ORDERS[grid.dim][1] else -2
-    other = HpSpace(grid.with_curve_order(grid.curve_order + step), space.orders)
-    u, problem = other.from_modes(space.modes(point.u)), functional.problem
-    potential = Potential(
-        problem.potential, other, target, point.peaks, functional.potential.degrees
-    )
-    return grid.curve_order + max(step, 0), 1.5 * abs(
-        Energy(problem, other, potential)(u) - point.energy
-    )
+            errors[element] *= max(1, _GAIN_OF_EACH_SCALE * scales.sum())
+    return SimplexEstimate(_SAFETY * errors, rates, gain, h_decay, narrow)

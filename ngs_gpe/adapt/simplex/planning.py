@@ -1,36 +1,43 @@
-"""The fast method's choice between h and p, and of how far to go on one level.
+"""The fast method's choice between h and p, and of how far to go on one level of simplices."""
 
-The error on an element falls by its rate q with each order. For a function that is analytic
-near the element, q follows from the distance to its nearest singularity, in units of the element's
-size, and splitting doubles that distance. So each option has a predicted error and a cost, and each
-element takes the option that is best at a common price of dofs. That is bulk marking, in which
-the bulk is what it takes to reach the goal.
-"""
-
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...fem.simplex.refinement import Descent, smooth
-from ...fem.simplex.space import MAX_ORDER, HpSpace
+from ...fem.simplex.refinement import Nesting, smooth
+from ...fem.simplex.space import MAX_ORDER, SimplexSpace
+from ..adaptation import Aim
 from ..marking import mark_bulk
-from .estimate import Estimate
+from ..pricing import after_splitting, at_common_price
+from .estimate import SimplexEstimate
 from .singularities import Focus, find_singularities, grade
 
+# Rates hold over so many orders, and for a space that grows by so much, at most.
 _MOST_RAISE = 7
 _MOST_GROWTH = {1: 8.0, 2: 4.5, 3: 4.5}
 # Splitting an element also bisects others, to keep the mesh conforming.
 _SPLIT_COST = {1: 2.0, 2: 5.0, 3: 12.0}
+# At the highest order, the work for each dof is larger by this share.
+_ORDER_COST = 0.5
+# With h alone, the marked share of the error is this factor more than the aim needs, within these.
+_BULK_MARGIN, _BULK = 1.3, (0.2, 0.9)
+# The share of the aim that is left to singular points.
+_FOCI_SHARE = 0.4
+# Above a low order, an element with a slower rate than this gets no higher order unless it splits.
+_HOPELESS_RATE, _LOW_ORDER = 0.55, 4
+# At low orders the estimated rates are too slow, and a split gains less than in theory: orders,
+# and the share that is believed at each. The rates are then held within the last pair.
+_MATURITY, _BELIEVED_RATES = ((6, 11), (0.65, 0.9)), (0.03, 0.7)
 
 
-class Plan(NamedTuple):
+class SimplexPlan(NamedTuple):
     """How to get to the next space."""
 
     split: np.ndarray  # (elements,)
     raised: np.ndarray  # (elements,)
     foci: list[Focus]
     expected: float  # the predicted error
+    recurve: bool = False  # whether the walls get a higher order
 
     @property
     def cut(self) -> np.ndarray:
@@ -40,77 +47,59 @@ class Plan(NamedTuple):
             cut[focus.elements] = True
         return cut
 
-    def carry_out(self, space: HpSpace) -> tuple[Descent, np.ndarray]:
+    def carry_out(self, space: SimplexSpace) -> tuple[Nesting, np.ndarray]:
         """The new triangulation and its orders."""
-        descent = grade(Descent.start(space.triangulation).split(self.split), self.foci)
-        orders = np.minimum(space.orders + self.raised, MAX_ORDER[space.dim])[descent.parents]
-        return descent, smooth(descent.triangulation, orders)
+        nesting = grade(Nesting.start(space.triangulation).split(self.split), self.foci)
+        orders = np.minimum(space.orders + self.raised, MAX_ORDER[space.dim])[nesting.parents]
+        return nesting, smooth(nesting.triangulation, orders)
 
 
-def plan(space: HpSpace, estimate: Estimate, aim: float, goal: float, refinement: str) -> Plan:
-    """The cheapest refinement that should lower the error to `aim`, on the way to `goal`."""
-    errors = estimate.errors.copy()
+def plan(space: SimplexSpace, estimate: SimplexEstimate, aims: Aim, refinement: str) -> SimplexPlan:
+    """The cheapest refinement that should lower the error to the next aim, on the way to the last."""
+    errors, (aim, goal) = estimate.errors.copy(), aims
     if refinement == "h":
-        share = min(0.9, 1.3 * (1 - aim / max(errors.sum(), 1e-300)))
-        split = mark_bulk(errors, max(share, 0.2))
-        return Plan(split, np.zeros(len(errors), int), [], float(errors[~split].sum()))
+        share = _BULK_MARGIN * (1 - aim / max(errors.sum(), 1e-300))
+        split = mark_bulk(errors, float(np.clip(share, *_BULK)))
+        return SimplexPlan(split, np.zeros(len(errors), int), [], float(errors[~split].sum()))
 
     foci = find_singularities(space, estimate) if refinement == "hp" else []
-    foci = [focus.aimed_at(errors, 0.4 * aim / len(foci)) for focus in foci]
+    foci = [focus.aimed_at(errors, _FOCI_SHARE * aim / len(foci)) for focus in foci]
     foci, left = [focus for focus in foci if focus.halvings], 0.0
     for focus in foci:
         left += errors[focus.elements].sum() / focus.gain**focus.halvings
         errors[focus.elements] = 0
-    aim = max(0.6 * aim, 0.01 * left) if foci else aim
+    aim = max((1 - _FOCI_SHARE) * aim, left / 100) if foci else aim
     split, raised, expected = _cheapest(
         space, errors, estimate.rates, aim, min(aim, goal), refinement == "hp"
     )
-    return Plan(split, raised, foci, expected + left)
+    return SimplexPlan(split, raised, foci, expected + left)
 
 
 def _cheapest(
-    space: HpSpace, errors: np.ndarray, rates: np.ndarray, aim: float, goal: float, may_split: bool
+    space: SimplexSpace,
+    errors: np.ndarray,
+    rates: np.ndarray,
+    aim: float,
+    goal: float,
+    may_split: bool,
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """For each element, whether to split it and by how much to raise it; and the error left."""
     own, top, dim = space.orders[:, None], MAX_ORDER[space.dim], space.dim
     splits, raises = np.divmod(np.arange((1 + may_split) * top), top)
-    rough = may_split & (rates[:, None] > 0.55) & (own > 4)
-    # At low orders the estimated rates are too slow, and a split gains less than in theory.
-    maturity = np.clip(0.35 + 0.05 * own, 0.65, 0.9)
-    rates = np.clip(maturity * rates[:, None], 0.03, 0.7)
-    orders, halved = own + raises, _after_splitting(rates)
+    rough = may_split & (rates[:, None] > _HOPELESS_RATE) & (own > _LOW_ORDER)
+    maturity = np.interp(own, *_MATURITY)
+    rates = np.clip(maturity * rates[:, None], *_BELIEVED_RATES)
+    orders, halved = own + raises, after_splitting(rates)
     factors = np.where(splits, (halved / rates) ** (maturity * own) * halved**raises, rates**raises)
     predicted = errors[:, None] * factors
     dofs = np.where(splits, _SPLIT_COST[dim], 1) * orders.astype(float) ** dim
-    costs = dofs * (1 + 0.5 * (orders / top) ** 2)  # The work for each dof grows with the order.
+    costs = dofs * (1 + _ORDER_COST * (orders / top) ** 2)
     costs[(orders > top) | (rough & (raises > 0) & (splits == 0))] = np.inf
 
     # An element that will have to be split in the end should not get a high order first.
-    final = _at_common_price(predicted, costs, dofs, goal, np.inf)[:, None]
+    final = at_common_price(predicted, costs, dofs, goal, np.inf)[:, None]
     costs[(splits > splits[final]) | (raises > np.minimum(raises[final], _MOST_RAISE))] = np.inf
-    choice = _at_common_price(
+    choice = at_common_price(
         predicted, costs, dofs, aim, _MOST_GROWTH[dim] * dofs[:, 0].sum() + 500
     )
     return splits[choice] == 1, raises[choice], float(predicted[np.arange(len(own)), choice].sum())
-
-
-def _at_common_price(
-    errors: np.ndarray, costs: np.ndarray, dofs: np.ndarray, goal: float, most: float
-) -> np.ndarray:
-    """The option of each element, at the highest price that meets `goal` or uses `most` dofs."""
-    # Where a few elements cannot get there in one level, the others need not make up for them.
-    goal = max(goal, 1.5 * np.where(np.isfinite(costs), errors, np.inf).min(axis=1).sum())
-    rows = np.arange(len(errors))
-    low, high = math.log(goal / dofs.sum()) - 12, math.log(errors.max() + goal)
-    for _ in range(14):
-        price = (low + high) / 2
-        choice = (errors + math.exp(price) * costs).argmin(axis=1)
-        enough = errors[rows, choice].sum() < goal or dofs[rows, choice].sum() > most
-        low, high = (price, high) if enough else (low, price)
-    return (errors + math.exp(low) * costs).argmin(axis=1)
-
-
-def _after_splitting(rates: np.ndarray) -> np.ndarray:
-    """q = ρ⁻² for the Bernstein ellipse ρ, whose minor axis ρ − 1/ρ doubles."""
-    minor = 1 / np.sqrt(rates) - np.sqrt(rates)
-    return (minor + np.sqrt(minor**2 + 1)) ** -2

@@ -5,18 +5,25 @@ decay is that of the quadratic model, split into what the interior of each eleme
 each edge and face gains with its elements. So, unlike the paper's patches, nothing counts twice.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...energy.functional import Point
-from ...energy.metrics import stiffening
+from ...energy.metrics import PLAIN_SHIFT, stiffening
+from ...fem.discretisation import mixed
 from ...fem.simplex import polynomials
 from ...fem.simplex.basis import ENTITIES, Basis, basis, entity_vertices
 from ...fem.simplex.forms import Forms, product, split
-from ...fem.simplex.space import Block, HpSpace
+from ...fem.simplex.numbering import ElementBlock
+from ...fem.simplex.space import SimplexSpace
 from ...linalg.cholesky import inverse_factor
 from ...parallel.threads import each
+from .parts import on_simplices
+
+# With fewer dofs, the blocks are done before a second thread would help.
+_THREADED_DOFS = 2000
 
 
 class Surplus(NamedTuple):
@@ -38,41 +45,57 @@ class _Condensed(NamedTuple):
 
 def surplus(point: Point) -> Surplus:
     """Run the trial on all elements."""
-    functional, space = point.functional, point.functional.space
+    space, discretisation = on_simplices(point)
     locals_ = space.gather(point.u)
-    shift = 0.3 * point.unit
     blocks = each(
-        lambda place: _condense(point, place, split(locals_[place]), shift),
+        lambda place: _condense(point, place, split(locals_[place])),
         range(len(locals_)),
-        space.ndof > 2000,
+        space.ndof > _THREADED_DOFS,
     )
-    gain = functional.by_element([block.gain for block in blocks])
-    for size in range(2, space.dim + 1):
-        gain += _shared_gain(space, blocks, size)
-    return Surplus(gain, functional.by_element([block.top for block in blocks]))
+    gain, top = np.zeros((2, len(space.orders)))
+    for component in zip(*blocks, strict=True):
+        gain += discretisation.by_element([block.gain for block in component])
+        top += discretisation.by_element([block.top for block in component])
+        for size in range(2, space.dim + 1):
+            gain += _shared_gain(space, component, size)
+    return Surplus(gain, top)
 
 
-def _condense(point: Point, place: int, parts: np.ndarray, shift: float) -> _Condensed:
-    functional = point.functional
-    rule, block = functional.rules[place], functional.rules[place].block
-    dim, order = block.shapes.dim, block.shapes.order
-    shapes = basis(dim, order + 2)
-    forms, cut = Forms(block.cells, shapes), shapes.skeleton
+def _condense(point: Point, place: int, parts: np.ndarray) -> list[_Condensed]:
+    """One block, for each component."""
+    model, rule = point.model, on_simplices(point)[1].rules[place]
+    block, order = rule.block, rule.block.shapes.order
+    shapes = basis(block.shapes.dim, order + 2)
+    forms = Forms(block.cells, shapes)
 
-    raised = np.zeros((*parts.shape[:2], shapes.size))
+    raised = np.zeros((*parts.shape[:3], shapes.size))
     raised[..., shapes.degree <= order] = parts
-    field = rule.weights * (rule.potential + functional.beta * point.densities[place])
-    residual = product(field * point.values[place], shapes.values(rule.width).T)
-    residual += forms.motion(functional.omega, raised) - point.mu * forms.mass.after(raised)
-    residual = residual.transpose(1, 2, 0)
+    weighted = (rule.weights * point.potentials[place])[:, None] * point.values[place]
+    residuals, mass = product(weighted, shapes.values(rule.npoints).T), forms.mass.apply(raised)
+    residuals += forms.kinetic(model.masses, model.omega, raised) - point.mu[:, None, None] * mass
+    if model.coupling is not None:
+        residuals += mixed(model.coupling, mass)
 
     # The metric takes the stiffening where u is, which in a tail is the element's softest part.
     weights = rule.weights * (point.densities[place] + 1e-300)
-    weight = (weights * stiffening(point, rule, point.densities[place])).sum(axis=1) / (
-        weights.sum(axis=1) + 1e-305
-    )
-    model = Forms(block.cells.straightened(), shapes)
-    matrix = model.motion_matrices(0) + (weight + shift)[:, None, None] * model.mass.matrices()
+    levels = (weights * stiffening(point, rule, point.densities[place])).sum(axis=2)
+    levels = levels / (weights.sum(axis=2) + 1e-305) + PLAIN_SHIFT * point.energy_scale
+    straight = Forms(block.cells.straightened(), shapes)
+    return [
+        _eliminate_interior(
+            shapes,
+            straight.kinetic_matrices(mass, 0) + level[:, None, None] * straight.mass.matrices(),
+            residual.transpose(1, 2, 0),
+            _top(block, own) / mass,
+        )
+        for mass, level, residual, own in zip(model.masses, levels, residuals, parts, strict=True)
+    ]
+
+
+def _eliminate_interior(
+    shapes: Basis, matrix: np.ndarray, residual: np.ndarray, top: np.ndarray
+) -> _Condensed:
+    dim, cut = shapes.dim, shapes.skeleton
     inverse = inverse_factor(matrix[:, cut:, cut:])
     coupling, solved = inverse @ matrix[:, cut:, :cut], inverse @ residual[:, cut:]
 
@@ -82,15 +105,15 @@ def _condense(point: Point, place: int, parts: np.ndarray, shift: float) -> _Con
         transposed = coupling[:, :, own].swapaxes(1, 2)
         matrices[entity] = matrix[:, own, own] - transposed @ coupling[:, :, own]
         residuals[entity] = residual[:, own] - transposed @ solved
-    return _Condensed(shapes, (solved**2).sum(axis=(1, 2)), matrices, residuals, _top(block, parts))
+    return _Condensed(shapes, (solved**2).sum(axis=(1, 2)), matrices, residuals, top)
 
 
-def _shared_gain(space: HpSpace, blocks: list[_Condensed], size: int) -> np.ndarray:
+def _shared_gain(space: SimplexSpace, blocks: Sequence[_Condensed], size: int) -> np.ndarray:
     """(elements,): each one's share of the gain on the entities with `size` vertices."""
     grid, dim = space.triangulation, space.dim
     columns = [place for place, entity in enumerate(ENTITIES[dim]) if len(entity) == size]
     numbers, orders = grid.entities[:, columns], space.entity_orders[:, columns] + 2
-    free = ~((grid.neighbours < 0) @ ~entity_vertices(dim).T)[:, columns]
+    free = ~(grid.walls @ ~entity_vertices(dim).T)[:, columns]
     free = np.bincount(numbers.ravel(), ~free.ravel())[numbers] == 0
     gains = np.zeros(numbers.max() + 1)
     for order in np.unique(orders[free]):
@@ -114,7 +137,7 @@ def _shared_gain(space: HpSpace, blocks: list[_Condensed], size: int) -> np.ndar
     return (gains[numbers] / np.bincount(numbers.ravel())[numbers]).sum(axis=1)
 
 
-def _top(block: Block, parts: np.ndarray) -> np.ndarray:
+def _top(block: ElementBlock, parts: np.ndarray) -> np.ndarray:
     """(k,): the kinetic energy in the two highest degrees of ∇u."""
     shapes = block.shapes
     top = slice(*(polynomials.size(shapes.dim, shapes.order - less) for less in (3, 1)))

@@ -1,78 +1,48 @@
 """The paper's competitive trials: one gradient-flow step on the patch of each element.
 
-With c the local correction and v = u + c, the decay comes from
+With c the local correction, v = u + c and δ = |v|² / ‖v‖² − |u|², the decay comes from
 
-    E(v / ‖v‖) − E(u) = ⟨v, (H − μ) v⟩ / ‖v‖² + ½β ∫ (|v|² / ‖v‖² − |u|²)²,
+    E(v / ‖v‖) − E(u) = ⟨v, (H − μ) v⟩ / ‖v‖² + ½ ∫ δ · response(δ),
 
-in which every term is as small as c. It is never a difference of two energies.
+in which every term is as small as c. It is never a difference of two energies, and it is exact for
+contact interaction. Each component of a mixture takes its step alone, and their decays add up.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from ...energy.functional import Energy, Point, pointwise_inner
+from ...energy.functional import Point
+from ...fem.discretisation import mixed, real_product
 from ...fem.simplex import polynomials
 from ...fem.simplex.basis import basis
 from ...fem.simplex.forms import Forms, join, product, split, weighted_mass
 from ...fem.simplex.patches import Piece, piece
+from ...linalg.vectors import inner
 from ...minimise.flow import coercive_shift
+from ...model.model import Model
 from ...parallel.threads import batches, each
+from ..decays import Trial
+from .parts import on_simplices
 
+# Patches go in batches whose matrices have about this many entries, which bounds the memory.
 _BATCH_ENTRIES = 3_000_000
+# A patch space holds u itself if it leaves less than this share of a_u(u, u).
+_HOLDS_U = 1e-10
 
 
-class Trial(NamedTuple):
-    """One kind of trial, with an entry for each element."""
+class PatchTrials:
+    """See `CompetitiveTrials`."""
 
-    decay: np.ndarray  # E(u) less the energy after the local step; NaN where it was not tried
-    dofs: np.ndarray  # the dofs of the trial space on the element itself
-
-    @property
-    def per_dof(self) -> np.ndarray:
-        """The paper's ΔE; 0 where the trial was not run."""
-        return np.nan_to_num(self.decay) / np.maximum(self.dofs, 1)
-
-
-class Decays(NamedTuple):
-    """The outcome of the competition."""
-
-    h: Trial
-    p: Trial
-
-    @property
-    def best(self) -> np.ndarray:
-        """The larger decay per dof, which the paper marks by."""
-        return np.maximum(self.h.per_dof, self.p.per_dof)
-
-    @property
-    def h_wins(self) -> np.ndarray:
-        """Where splitting gains more per dof than raising the order."""
-        return self.h.per_dof > self.p.per_dof
-
-    @property
-    def error_estimate(self) -> float:
-        """The sum of the elements' larger decay."""
-        return float(np.nansum(np.fmax(self.h.decay, self.p.decay).clip(0)))
-
-
-class CompetitiveTrials:
-    """The h and p trials of Algorithm 1, for the function `u` on the space of `energy`.
-
-    The h trial red-refines an element and green-refines its neighbours, all at the element's
-    order. The p trial takes the same patch unrefined, one order higher.
-    """
-
-    def __init__(self, energy: Energy, u: np.ndarray | Point) -> None:
-        self._energy, self._space = energy, energy.space
-        self._point = u if isinstance(u, Point) else energy.at(u)
-        self._modes = energy.space.modes(self._point.u)
-        self._shift = coercive_shift(self._point)
-
-    def compete(self) -> Decays:
-        """Run both trials on all elements."""
-        return Decays(self.h(), self.p())
+    def __init__(self, point: Point) -> None:
+        self._point, (self._space, self._discretisation) = point, on_simplices(point)
+        self._modes, self._shift = self._space.modes(point.u), coercive_shift(point)
+        pairs = zip(self._discretisation.rules, point.densities, strict=True)
+        # For each component, ∫ρ · response(ρ) and ∫ρ.
+        self._stiffness = sum(
+            (r.weights * d * point.model.stiffness(d)).sum((1, 2)) for r, d in pairs
+        )
+        self._norms = [inner(*rows) for rows in zip(point.u, point.mass, strict=True)]
 
     def h(self, where: np.ndarray | bool = True) -> Trial:
         """The h trial, on all elements or on those marked in `where`."""
@@ -93,12 +63,13 @@ class CompetitiveTrials:
             dofs[elements] = centre.interior + open_facets * centre.per_facet
             size = centre.size**2 + len(centre.parts) * (2 * order + 1) ** space.dim * 8
             jobs += [(elements[b], order) for b in batches(len(elements), _BATCH_ENTRIES / size)]
-        results = each(lambda job: self._patches(*job, halve), jobs)
+        rows = range(len(self._point.u))
+        results = each(lambda job: sum(self._patches(*job, halve, row) for row in rows), jobs)
         for (elements, _), result in zip(jobs, results, strict=True):
             decay[elements] = result
         return Trial(decay, dofs)
 
-    def _patches(self, elements: np.ndarray, order: int, halve: bool) -> np.ndarray:
+    def _patches(self, elements: np.ndarray, order: int, halve: bool, row: int) -> np.ndarray:
         """The decays on the patches of `elements`, which share the trial's `order`."""
         space, point, count = self._space, self._point, len(elements)
         grid, dim = space.triangulation, space.dim
@@ -119,7 +90,7 @@ class CompetitiveTrials:
                 if facet < 0
                 else facet_dofs[columns - 1]
             )
-            members.append((rows, slots, self._condense(owners[rows, columns], shape, order)))
+            members.append((rows, slots, self._condense(owners[rows, columns], shape, order, row)))
 
         matrix = np.zeros((count, facet_dofs.size, facet_dofs.size), point.u.dtype)
         right = np.zeros((count, facet_dofs.size, 2), point.u.dtype)
@@ -137,55 +108,67 @@ class CompetitiveTrials:
 
         # The columns are the residual r and b = (H + shift) u. The step leads to a multiple of
         # u + c, with c = A⁻¹((t − 1) r − t b) and t = ⟨b, A⁻¹r⟩ / (λ − ⟨b, A⁻¹(b − r)⟩).
-        level = point.mu + self._shift
+        norm, level = self._norms[row], self._level(row)
         rr, br, bb = gram[:, 0, 0].real, gram[:, 1, 0], gram[:, 1, 1].real
-        within = level - bb < 1e-10 * level  # The patch space holds u itself.
-        t = np.where(within, 0, br) / np.where(within, 1, level - bb + br)
+        within = norm * level - bb < _HOLDS_U * norm * level
+        t = np.where(within, 0, br) / np.where(within, 1, norm * level - bb + br)
         mix = np.column_stack([t - 1, -t])
         sums = np.zeros((count, 4))
         for rows, slots, member in members:
             on_facets = (solved[rows[:, None], slots] @ mix[rows, :, None])[..., 0]
-            np.add.at(sums, rows, member.integrals(on_facets, mix[rows]))
+            np.add.at(sums, rows, member.integrals(point.model, row, on_facets, mix[rows]))
         square, growth, cross, spread = sums.T
         slope = (mix[:, 0] * rr + mix[:, 1] * br.conj()).real
         bend = np.einsum("ki,kij,kj->k", mix.conj(), gram, mix).real - level * square
-        density = spread - 2 * growth * cross + growth**2 * point.quartic
-        return -(2 * slope + bend + self._energy.beta / 2 * density / (1 + growth)) / (1 + growth)
+        growth = growth / norm
+        second = spread - 2 * growth * cross + growth**2 * self._stiffness[row]
+        return -(2 * slope + bend + second / 2 / (1 + growth)) / (1 + growth)
 
-    def _condense(self, owners: np.ndarray, shape: Piece, order: int) -> "_Member":
+    def _level(self, row: int) -> float:
+        """The eigenvalue of the metric a_u that u has, in one component."""
+        return float(np.broadcast_to(self._point.mu[:, 0], len(self._point.u))[row]) + self._shift
+
+    def _condense(self, owners: np.ndarray, shape: Piece, order: int, row: int) -> "_Member":
         """Assemble one piece on each of the `owners`, and eliminate its interior."""
-        energy, point, space = self._energy, self._point, self._space
+        model, point, space = self._point.model, self._point, self._space
         own, cells = int(space.orders[owners[0]]), space.triangulation.cells(owners)
         shapes = basis(space.dim, max(order, own))
-        tested, width = shapes.degree <= order, max(2 * shapes.order + 1, cells.width(shapes.order))
-        table, size = shapes.values(width), polynomials.size(space.dim, own)
-        modes = split(self._modes[owners, :size])
+        tested, npoints = (
+            shapes.degree <= order,
+            max(2 * shapes.order + 1, cells.npoints(shapes.order)),
+        )
+        table, size = shapes.values(npoints), polynomials.size(space.dim, own)
+        modes = split(self._modes[:, owners, :size])
 
         matrix = np.zeros((len(owners), shape.size + 1, shape.size + 1), point.u.dtype)
         right = np.zeros((len(owners), shape.size + 1, 2), point.u.dtype)
         samples = []
         for corners, dofs in zip(shape.parts, shape.dofs, strict=True):
             part = cells.part(corners)
-            forms, weights = Forms(part, shapes), part.weights(width)
+            forms, weights = Forms(part, shapes), part.weights(npoints)
             local = product(
                 product(modes, polynomials.restriction(own, corners)), shapes.from_modes[:size]
             )
             values = product(local, table)
-            field = energy.potential.values(owners, shapes.order, width, corners)
-            field = weights * (field + energy.beta * pointwise_inner(values, values) + self._shift)
-            applied = join(forms.motion(energy.omega, local) + product(field * values, table.T))
-            residual = applied - (point.mu + self._shift) * join(forms.mass.after(local))
+            density = real_product(values, values)
+            field = self._discretisation.potentials.values(owners, shapes.order, npoints, corners)
+            field = weights * (field + model.field(density) + self._shift)[row]
+            kinetic, mass = forms.kinetic(model.masses, model.omega, local), forms.mass.apply(local)
+            applied = join(kinetic[row] + product(field * values[row], table.T))
+            residual = applied - self._level(row) * join(mass[row])
+            if model.coupling is not None:
+                residual += join(mixed(model.coupling, mass)[row])
 
             kept = np.flatnonzero(tested)[dofs < shape.size]
             dofs = dofs[dofs < shape.size]
-            block = forms.motion_matrices(energy.omega)[:, kept[:, None], kept]
+            block = forms.kinetic_matrices(model.masses[row], model.omega)[:, kept[:, None], kept]
             matrix[:, dofs[:, None], dofs] += block + weighted_mass(table[kept], field)
             right[:, dofs] += np.stack([residual[:, kept], applied[:, kept]], axis=2)
             samples.append((dofs, table[kept], weights, values))
 
-        inner, outer = slice(shape.interior), slice(shape.interior, shape.size)
-        sides = np.concatenate([matrix[:, inner, outer], right[:, inner]], axis=2)
-        solved = np.linalg.solve(matrix[:, inner, inner], sides)
+        interior, outer = slice(shape.interior), slice(shape.interior, shape.size)
+        sides = np.concatenate([matrix[:, interior, outer], right[:, interior]], axis=2)
+        solved = np.linalg.solve(matrix[:, interior, interior], sides)
         taken = sides.conj().swapaxes(1, 2) @ solved
         schur = matrix[:, outer, outer] - taken[:, :-2, :-2]
         return _Member(
@@ -203,14 +186,17 @@ class _Member:
     solved: np.ndarray  # (k, interior, m + 2)
     samples: list[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]
 
-    def integrals(self, on_facets: np.ndarray, mix: np.ndarray) -> np.ndarray:
-        """(k, 4): ∫|c|², ∫e, ∫e|u|² and ∫e², where e = |u + c|² − |u|²."""
+    def integrals(
+        self, model: Model, row: int, on_facets: np.ndarray, mix: np.ndarray
+    ) -> np.ndarray:
+        """(k, 4): ∫|c|², ∫e, ∫|u|² response(e) and ∫e response(e), for e = |u + c|² − |u|²."""
         interior = (self.solved @ np.hstack([-on_facets, mix])[..., None])[..., 0]
         correction, sums = split(np.hstack([interior, on_facets])), np.zeros((len(mix), 4))
         for dofs, table, weights, values in self.samples:
-            change = correction[..., dofs] @ table
-            square = pointwise_inner(change, change)
-            e = 2 * pointwise_inner(values, change) + square
-            terms = square, e, e * pointwise_inner(values, values), e * e
+            change, density = correction[None, ..., dofs] @ table, real_product(values, values)
+            square, e = real_product(change, change)[0], np.zeros_like(density)
+            e[row] = 2 * real_product(values[row, None], change)[0] + square
+            response = model.response(density, e)[row]
+            terms = square, e[row], response * density[row], response * e[row]
             sums += np.einsum("kq,tkq->kt", weights, np.array(terms))
         return sums

@@ -72,9 +72,9 @@ class Basis:
     @cached_property
     def transport(self) -> np.ndarray:
         """((d + 1) d, n, n): the mean of λₖ (φᵢ ∂ₐφⱼ − ∂ₐφᵢ φⱼ) / 2."""
-        dim, width = self.dim, self.order + 1
-        barycentric = polynomials.gauss(dim, width).points.T[:, None]
-        moments = polynomials.project(barycentric * self.values(width), dim, self.order, width)
+        dim, npoints = self.dim, self.order + 1
+        barycentric = polynomials.gauss(dim, npoints).points.T[:, None]
+        moments = polynomials.project(barycentric * self.values(npoints), dim, self.order, npoints)
         products = moments[:, None] @ self.gradient[None].swapaxes(2, 3)
         return ((products - products.swapaxes(2, 3)) / 2).reshape(-1, self.size, self.size)
 
@@ -85,13 +85,13 @@ class Basis:
         counts = np.pad(counts, ((0, 0), (1, 0)))
         return counts[:, :-1] - counts[:, np.searchsorted(self.entity, self.entity)]
 
-    def values(self, width: int) -> np.ndarray:
-        """(n, points): the functions at the points of `gauss(dim, width)`."""
-        return _values(self, width)
+    def values(self, npoints: int) -> np.ndarray:
+        """(n, points): the functions at the points of `gauss(dim, npoints)`."""
+        return _values(self, npoints)
 
-    def slopes(self, width: int) -> np.ndarray:
+    def slopes(self, npoints: int) -> np.ndarray:
         """(d, n, points): their derivatives there."""
-        return _slopes(self, width)
+        return _slopes(self, npoints)
 
 
 @cache
@@ -107,13 +107,13 @@ def entity_vertices(dim: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=96)
-def _values(shapes: Basis, width: int) -> np.ndarray:
-    return shapes.modes @ polynomials.tabulated(shapes.dim, shapes.order, width).T
+def _values(shapes: Basis, npoints: int) -> np.ndarray:
+    return shapes.modes @ polynomials.tabulated(shapes.dim, shapes.order, npoints).T
 
 
 @lru_cache(maxsize=24)
-def _slopes(shapes: Basis, width: int) -> np.ndarray:
-    return shapes.gradient @ polynomials.tabulated(shapes.dim, shapes.order, width).T
+def _slopes(shapes: Basis, npoints: int) -> np.ndarray:
+    return shapes.gradient @ polynomials.tabulated(shapes.dim, shapes.order, npoints).T
 
 
 def _degrees(vertices: int, order: int) -> np.ndarray:

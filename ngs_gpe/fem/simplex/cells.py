@@ -42,16 +42,16 @@ class Cells:
         """The same sub-simplex of each cell."""
         return Cells(self.modes @ polynomials.restriction(self.order, corners), self.order)
 
-    def coordinates(self, width: int) -> np.ndarray:
+    def coordinates(self, npoints: int) -> np.ndarray:
         """(d, k, n): where the points of the Gauss rule lie."""
-        return self.modes.swapaxes(0, 1) @ polynomials.tabulated(self.dim, self.order, width).T
+        return self.modes.swapaxes(0, 1) @ polynomials.tabulated(self.dim, self.order, npoints).T
 
-    def weights(self, width: int) -> np.ndarray:
+    def weights(self, npoints: int) -> np.ndarray:
         """(k, n): the weights of the Gauss rule on each cell."""
-        weights = polynomials.gauss(self.dim, width).weights
+        weights = polynomials.gauss(self.dim, npoints).weights
         if self.order == 1:
             return self.volumes[:, None] * weights
-        return np.abs(_adjugate(self._jacobians(width))[1]) * weights / math.factorial(self.dim)
+        return np.abs(_adjugate(self._jacobians(npoints))[1]) * weights / math.factorial(self.dim)
 
     @cached_property
     def volumes(self) -> np.ndarray:
@@ -60,21 +60,21 @@ class Cells:
             return np.abs(_adjugate(self._jacobians(1))[1][:, 0]) / math.factorial(self.dim)
         return self.weights(self.order + 1).sum(axis=1)
 
-    def inverse_jacobians(self, width: int) -> np.ndarray:
+    def inverse_jacobians(self, npoints: int) -> np.ndarray:
         """(d, d, k, n): ∂λₐ/∂xᵢ at [a, i], at the points of the Gauss rule."""
-        adjugate, determinant = _adjugate(self._jacobians(width))
+        adjugate, determinant = _adjugate(self._jacobians(npoints))
         return adjugate / determinant
 
-    def width(self, order: int) -> int:
+    def npoints(self, order: int) -> int:
         """The Gauss rule for products of two polynomials of `order` with the cell's geometry."""
         return order + 1 if self.order == 1 else order + 2 + self.order // self.dim
 
-    def _jacobians(self, width: int) -> np.ndarray:
+    def _jacobians(self, npoints: int) -> np.ndarray:
         """(d, d, k, n): ∂xᵢ/∂λₐ at [i, a]."""
         shapes = basis(self.dim, self.order)
         # The first mode is the position, which would only add round-off.
         coefficients = self.modes[..., 1:].swapaxes(0, 1) @ shapes.from_modes[1:]
-        return coefficients[:, None] @ shapes.slopes(width)
+        return coefficients[:, None] @ shapes.slopes(npoints)
 
 
 def _adjugate(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

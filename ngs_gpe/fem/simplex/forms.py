@@ -1,10 +1,11 @@
 """The element matrices of the energy's quadratic terms, for a batch of cells.
 
-Complex data is "split" here: a leading axis holds the real and the imaginary part, or the real
-part alone, so that all products are real.
+Complex data (..., m, n) is "split" here into (..., parts, m, n): the real and the imaginary part,
+or the real part alone, so that all products are real.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,16 +16,18 @@ from .cells import Cells
 
 
 def split(array: np.ndarray) -> np.ndarray:
-    """(1, ...) for a real array, (2, ...) for a complex one."""
-    return np.stack([array.real, array.imag]) if np.iscomplexobj(array) else array[None]
+    """One part for a real array, and two for a complex one."""
+    if np.iscomplexobj(array):
+        return np.stack([array.real, array.imag], axis=-3)
+    return array[..., None, :, :]
 
 
 def join(parts: np.ndarray) -> np.ndarray:
     """The inverse of `split`."""
-    if len(parts) == 1:
-        return parts[0]
-    array = np.empty(parts.shape[1:], complex)
-    array.real, array.imag = parts
+    if parts.shape[-3] == 1:
+        return parts[..., 0, :, :]
+    array = np.empty(parts.shape[:-3] + parts.shape[-2:], complex)
+    array.real, array.imag = parts[..., 0, :, :], parts[..., 1, :, :]
     return array
 
 
@@ -45,10 +48,10 @@ class Combined:
         m, n, _ = self.references.shape
         return (self.factors @ self.references.reshape(m, -1)).reshape(-1, n, n)
 
-    def after(self, rows: np.ndarray) -> np.ndarray:
-        """Each element's split row vector (parts, k, n) times its matrix."""
+    def apply(self, rows: np.ndarray) -> np.ndarray:
+        """Each element's row vectors (..., k, n) times its matrix."""
         m, n, _ = self.references.shape
-        scaled = (self.factors[:, :, None] * rows[:, :, None]).reshape(-1, m * n)
+        scaled = (self.factors[:, :, None] * rows[..., None, :]).reshape(-1, m * n)
         return (scaled @ self.references.reshape(-1, n)).reshape(rows.shape)
 
 
@@ -64,9 +67,10 @@ class Integrated:
         """(k, n, n)"""
         return self._entries
 
-    def after(self, rows: np.ndarray) -> np.ndarray:
-        """Each element's split row vector (parts, k, n) times its matrix."""
-        values = np.einsum("apkq,abkq->bpkq", [product(rows, t) for t in self.left], self.factors)
+    def apply(self, rows: np.ndarray) -> np.ndarray:
+        """Each element's row vectors (..., k, n) times its matrix."""
+        sampled = [product(rows, table) for table in self.left]
+        values = np.einsum("a...kq,abkq->b...kq", sampled, self.factors)
         return np.sum([product(v, t.T) for v, t in zip(values, self.right, strict=True)], axis=0)
 
     @cached_property
@@ -84,7 +88,10 @@ class Forms:
     """The mass, stiffness and rotation matrices of `shapes` on `cells`."""
 
     def __init__(self, cells: Cells, shapes: Basis) -> None:
-        self._cells, self._shapes, self._width = cells, shapes, cells.width(shapes.order)
+        self._cells, self._shapes, self._npoints = cells, shapes, cells.npoints(shapes.order)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Forms.__init__(self, state["_cells"], state["_shapes"])
 
     @cached_property
     def mass(self) -> Combined | Integrated:
@@ -92,19 +99,19 @@ class Forms:
         cells, shapes = self._cells, self._shapes
         if cells.order == 1:
             return Combined(cells.volumes[:, None], shapes.mass[None])
-        values = shapes.values(self._width)[None]
-        return Integrated(values, cells.weights(self._width)[None, None], values)
+        values = shapes.values(self._npoints)[None]
+        return Integrated(values, cells.weights(self._npoints)[None, None], values)
 
     @cached_property
     def stiffness(self) -> Combined | Integrated:
         """∫ ∇φᵢ · ∇φⱼ"""
         cells, shapes = self._cells, self._shapes
-        width = 1 if cells.order == 1 else self._width
-        inverse = cells.inverse_jacobians(width)
-        metric = np.einsum("aikq,bikq->abkq", inverse, inverse * cells.weights(width))
+        npoints = 1 if cells.order == 1 else self._npoints
+        inverse = cells.inverse_jacobians(npoints)
+        metric = np.einsum("aikq,bikq->abkq", inverse, inverse * cells.weights(npoints))
         if cells.order == 1:
             return Combined(metric[*np.triu_indices(cells.dim), :, 0].T.copy(), shapes.stiffness)
-        return Integrated(shapes.slopes(width), metric, shapes.slopes(width))
+        return Integrated(shapes.slopes(npoints), metric, shapes.slopes(npoints))
 
     @cached_property
     def rotation(self) -> Combined | Integrated:
@@ -118,30 +125,35 @@ class Forms:
             x, y = (cells.modes @ basis(cells.dim, 1).from_modes).transpose(1, 2, 0)[:2, :, None]
             drift = y * inverse[:, 0] - x * inverse[:, 1]
             return Combined(drift.reshape(-1, len(cells)).T.copy(), shapes.transport)
-        inverse = cells.inverse_jacobians(self._width) * cells.weights(self._width)
-        x, y = cells.coordinates(self._width)[:2]
+        inverse = cells.inverse_jacobians(self._npoints) * cells.weights(self._npoints)
+        x, y = cells.coordinates(self._npoints)[:2]
         factors = np.zeros((cells.dim + 1, cells.dim + 1, *x.shape))
         factors[0, 1:] = (y * inverse[:, 0] - x * inverse[:, 1]) / 2
         factors[1:, 0] = -factors[0, 1:]
-        tables = np.concatenate([shapes.values(self._width)[None], shapes.slopes(self._width)])
+        tables = np.concatenate([shapes.values(self._npoints)[None], shapes.slopes(self._npoints)])
         return Integrated(tables, factors, tables)
 
-    def motion(self, omega: float, parts: np.ndarray) -> np.ndarray:
-        """Apply −½Δ − ωL to split coefficients (parts, k, n)."""
+    def kinetic(self, masses: np.ndarray, omega: float, parts: np.ndarray) -> np.ndarray:
+        """Apply −Δ/2m − ωL to split coefficients (components, parts, k, n)."""
         # Without its constant part, u leaves no round-off of size u² / h² on a tiny element.
         varying = parts.copy()
         varying[..., : self._cells.dim + 1] -= parts[..., :1]
-        result = 0.5 * self.stiffness.after(varying)
+        result = self.stiffness.apply(varying)
+        result *= 0.5 / masses[:, None, None, None]
         if omega:
-            real, imaginary = self.rotation.after(parts)
-            result[0] -= omega * imaginary
-            result[1] += omega * real
+            rotated = self.rotation.apply(parts)
+            result[:, 0] -= omega * rotated[:, 1]
+            result[:, 1] += omega * rotated[:, 0]
         return result
 
-    def motion_matrices(self, omega: float) -> np.ndarray:
-        """(k, n, n): −½Δ − ωL, real if ω = 0."""
-        kinetic = 0.5 * self.stiffness.matrices()
-        return join(np.stack([kinetic, -omega * self.rotation.matrices()])) if omega else kinetic
+    def kinetic_matrices(self, mass: float, omega: float) -> np.ndarray:
+        """(k, n, n): −Δ/2m − ωL, real if ω = 0."""
+        kinetic = 0.5 / mass * self.stiffness.matrices()
+        if not omega:
+            return kinetic
+        matrices = np.empty(kinetic.shape, complex)
+        matrices.real, matrices.imag = kinetic, -omega * self.rotation.matrices()
+        return matrices
 
 
 def weighted_mass(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -74,19 +74,22 @@ def _crossings(
 
 
 def _modes(
-    sample: CellSampler, cells: np.ndarray, upper: np.ndarray, width: int, degree: int
+    sample: CellSampler, cells: np.ndarray, upper: np.ndarray, npoints: int, degree: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The modes (k, size) by one rule, and whether (k,) the jump is clean enough to trust them."""
     dim, highs, corners = len(upper) - 1, int(upper.sum()), np.eye(len(upper))
-    low, high = polynomials.gauss(dim - highs, width), polynomials.gauss(highs - 1, width)
+    low, high = polynomials.gauss(dim - highs, npoints), polynomials.gauss(highs - 1, npoints)
     starts, ends, weights = segments = _Segments(
         np.repeat(low.points @ corners[~upper], len(high.weights), axis=0),
         np.tile(high.points @ corners[upper], (len(low.weights), 1)),
         np.outer(low.weights, high.weights).ravel(),
     )
     crossings, clean = _crossings(sample, cells, segments, 36)
-    line, modes = polynomials.gauss(1, width), np.empty((len(cells), polynomials.size(dim, degree)))
-    for batch in batches(len(cells), 4 * CACHE_SIZE / (modes.shape[1] * 2 * width**dim)):
+    line, modes = (
+        polynomials.gauss(1, npoints),
+        np.empty((len(cells), polynomials.size(dim, degree))),
+    )
+    for batch in batches(len(cells), 4 * CACHE_SIZE / (modes.shape[1] * 2 * npoints**dim)):
         cut, along = crossings[batch, :, None], line.points[:, 1]
         t = np.concatenate([cut * along, cut + (1 - cut) * along], axis=2)
         lengths = np.concatenate([cut * line.weights, (1 - cut) * line.weights], axis=2)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import polynomials
-from .space import HpSpace
+from .numbering import Numbering
 
 
 class Lattice(NamedTuple):
@@ -21,7 +21,7 @@ class Lattice(NamedTuple):
 
 
 def sample_lattice(
-    space: HpSpace, u: np.ndarray, divisions: int, elements: np.ndarray | None = None
+    space: Numbering, u: np.ndarray, divisions: int, elements: np.ndarray | None = None
 ) -> Lattice:
     """Cut each edge of the `elements` (by default all) into `divisions`, and evaluate `u`."""
     grid = space.triangulation
@@ -36,7 +36,7 @@ def sample_lattice(
     keys = labels[grid.vertices[elements]] @ counts.T.astype(np.uint64)
     _, first, nodes = np.unique(keys.ravel(), return_index=True, return_inverse=True)
     nodes, on_wall = nodes.reshape(keys.shape), np.zeros(len(first), bool)
-    on_wall[nodes[(grid.neighbours[elements] < 0) @ (counts == 0).T]] = True
+    on_wall[nodes[grid.walls[elements] @ (counts == 0).T]] = True
     table = nodes[:, cells].reshape(-1, grid.dim + 1)
     owners = np.repeat(elements, len(cells))
     return Lattice(points[first], values.ravel()[first], table, owners, on_wall)

@@ -26,7 +26,7 @@ def count_dofs(grid: Triangulation, orders: np.ndarray) -> int:
     """The number of free dofs of `HpSpace(grid, orders)`, without building it."""
     counts = np.zeros(grid.entities.max() + 1, int)
     counts[grid.entities] = _entity_dofs(grid.dim, entity_orders(grid, orders))
-    counts[grid.entities[(grid.neighbours < 0) @ ~entity_vertices(grid.dim).T]] = 0
+    counts[grid.entities[grid.walls @ ~entity_vertices(grid.dim).T]] = 0
     return int(counts.sum())
 
 
@@ -102,7 +102,7 @@ def _wall(grid: Triangulation) -> list[int]:
     """The boundary regions (counted from 1) that are wall throughout, not inner interfaces."""
     if len(set(grid.simplices.regions.tolist())) == 1:
         return list(range(1, len(grid.mesh.GetBoundaries()) + 1))
-    elements, opposite = np.nonzero(grid.neighbours < 0)
+    elements, opposite = np.nonzero(grid.walls)
     facets = {
         frozenset(row[:j] + row[j + 1 :])
         for row, j in zip(grid.vertices[elements].tolist(), opposite.tolist(), strict=True)

@@ -30,13 +30,13 @@ def size(dim: int, degree: int) -> int:
 
 
 @cache
-def gauss(dim: int, width: int) -> Rule:
-    """The collapsed Gauss rule with `width` points an axis, exact to degree 2 width − 1."""
+def gauss(dim: int, npoints: int) -> Rule:
+    """The collapsed Gauss rule with `npoints` points an axis, exact to degree 2 npoints − 1."""
     points, weights = np.ones((1, 1)), np.ones(1)
     for axis in range(dim):
-        roots, masses = _gauss_jacobi(width, axis)
+        roots, masses = _gauss_jacobi(npoints, axis)
         last = np.tile((1 + roots) / 2, len(points))[:, None]
-        points = np.hstack([np.repeat(points, width, axis=0) * (1 - last), last])
+        points = np.hstack([np.repeat(points, npoints, axis=0) * (1 - last), last])
         weights = np.outer(weights, masses / masses.sum()).ravel()
     return Rule(points, weights)
 
@@ -69,13 +69,13 @@ def orthonormal(degree: int, points: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=64)
-def tabulated(dim: int, degree: int, width: int) -> np.ndarray:
-    """The orthonormal polynomials at the points of `gauss(dim, width)`, (n, size)."""
+def tabulated(dim: int, degree: int, npoints: int) -> np.ndarray:
+    """The orthonormal polynomials at the points of `gauss(dim, npoints)`, (n, size)."""
     # On this rule each polynomial is a product of one factor for each axis.
     indices = _graded(dim, degree)
     values, lower = np.ones((len(indices), 1)), np.zeros((len(indices), 1), int)
     for axis, own in enumerate(indices.T[..., None]):
-        roots = _gauss_jacobi(width, axis)[0]
+        roots = _gauss_jacobi(npoints, axis)[0]
         factor = eval_jacobi(own, 2 * lower + axis, 0, roots) * ((1 - roots) / 2) ** lower
         lower = lower + own
         factor *= np.sqrt((2 * lower + axis + 1) / (axis + 1))
@@ -83,9 +83,9 @@ def tabulated(dim: int, degree: int, width: int) -> np.ndarray:
     return values.T
 
 
-def project(values: np.ndarray, dim: int, degree: int, width: int) -> np.ndarray:
-    """The modes up to `degree` of `values` (..., n) at the points of `gauss(dim, width)`."""
-    return (values * gauss(dim, width).weights) @ tabulated(dim, degree, width)
+def project(values: np.ndarray, dim: int, degree: int, npoints: int) -> np.ndarray:
+    """The modes up to `degree` of `values` (..., n) at the points of `gauss(dim, npoints)`."""
+    return (values * gauss(dim, npoints).weights) @ tabulated(dim, degree, npoints)
 
 
 @lru_cache(maxsize=512)
@@ -117,8 +117,8 @@ def red_refinement(dim: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @cache
-def _gauss_jacobi(width: int, alpha: int) -> tuple[np.ndarray, np.ndarray]:
-    return roots_jacobi(width, alpha, 0)
+def _gauss_jacobi(npoints: int, alpha: int) -> tuple[np.ndarray, np.ndarray]:
+    return roots_jacobi(npoints, alpha, 0)
 
 
 @cache

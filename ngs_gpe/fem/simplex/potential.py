@@ -1,12 +1,14 @@
 """The potential at the quadrature points of a space, with the error of that quadrature."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...geometry import fields
 from ...geometry.fields import Field
 from . import polynomials
+from .numbering import Numbering
 from .polynomials import Corners
-from .space import HpSpace
 from .subdivision import Peak, Subdivision
 from .triangulation import Triangulation
 
@@ -15,6 +17,14 @@ PROBES = {1: 50_000, 2: 400_000, 3: 2_000_000}
 # So many more may go into rough places on one level, unless they are what limits the accuracy.
 BUDGET = 4_000_000
 _LEAST_DEGREE = {1: 12, 2: 12, 3: 8}
+# With no tolerance to go by, the quadrature aims at the round-off of the energy.
+_DEFAULT_TARGET = 1e-13
+# A well with no condensate yet may attract it, so it counts as this share of the peak density.
+_LEAST_DENSITY = 1e-5
+# Modes beyond the cheap rules that stay below this share of the largest do not spoil a proof.
+_SMOOTH_TAIL = 1e-3
+# A few cells away a bump has died down, but a pole keeps this share of its height.
+_POLE_SKIRT = 0.02
 
 
 class Potential:
@@ -34,11 +44,11 @@ class Potential:
     def __init__(
         self,
         field: Field,
-        space: HpSpace,
-        target: float = 1e-13,
-        peaks: np.ndarray | None = None,
-        degrees: np.ndarray | None = None,
-        budget: float = BUDGET,
+        space: Numbering,
+        target: float,
+        peaks: np.ndarray | None,
+        degrees: np.ndarray | None,
+        budget: float,
     ) -> None:
         grid, dim = space.triangulation, space.dim
         self._field, self._grid = field, grid
@@ -52,14 +62,13 @@ class Potential:
         self._modes: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
         peaks = np.full(len(grid), 1 / grid.volumes.sum()) if peaks is None else peaks
-        # A well where there is no condensate yet may attract it, so no element is left out.
-        weights = grid.volumes * np.maximum(peaks, 1e-5 * peaks.max()) / 2
+        weights = grid.volumes * np.maximum(peaks, _LEAST_DENSITY * peaks.max()) / 2
         shares = np.maximum(grid.volumes / grid.volumes.sum(), 0.25 / len(grid))
         for degree in np.unique(self._fitted[~self._direct]).tolist():
             elements = np.flatnonzero(~self._direct & (self._fitted == degree))
             cells = np.maximum(PROBES[dim] * shares[elements] / (degree + 1) ** dim, 1)
             depths = np.round(np.log2(cells) / dim).astype(int) * np.isinf(self.degrees[elements])
-            tree = Subdivision(self._sample, dim, elements, degree, grid.neighbours[elements] < 0)
+            tree = Subdivision(self._sample, dim, elements, degree, grid.walls[elements])
             tree.probe(depths, 2 * int(space.orders[elements].max()))
             share = len(elements) / np.count_nonzero(~self._direct)
             share = (share + weights[elements].sum() / weights[~self._direct].sum()) / 2
@@ -79,19 +88,19 @@ class Potential:
         """Whether the modes of V beyond degree p + 1 are small on every element."""
         for degree, (_, modes) in self._modes.items():
             tail = np.abs(modes[:, polynomials.size(self._grid.dim, degree // 2 + 1) :]).max(axis=1)
-            if (tail > 1e-3 * np.abs(modes).max(axis=1)).any():
+            if (tail > _SMOOTH_TAIL * np.abs(modes).max(axis=1)).any():
                 return False
         return True
 
     def values(
-        self, elements: np.ndarray, order: int, width: int, part: Corners | None = None
+        self, elements: np.ndarray, order: int, npoints: int, part: Corners | None = None
     ) -> np.ndarray:
         """(k, n): the values for a Gauss rule on `elements`, or on a `part` of each.
 
         They have the moments of V against products of two polynomials of `order`.
         """
         dim = self._grid.dim
-        points = polynomials.gauss(dim, width).points
+        points = polynomials.gauss(dim, npoints).points
         values = np.empty((len(elements), len(points)))
         if (direct := self._direct[elements]).any():
             within = points if part is None else points @ np.array(part)
@@ -102,7 +111,7 @@ class Potential:
             modes = modes[np.searchsorted(members, elements[rows])]
             if part is not None:
                 modes = modes @ polynomials.restriction(degree, part)
-            table = polynomials.tabulated(dim, min(degree, 2 * order), width)
+            table = polynomials.tabulated(dim, min(degree, 2 * order), npoints)
             values[rows] = modes[:, : table.shape[1]] @ table.T
         return values
 
@@ -119,14 +128,55 @@ class Potential:
         levels = self._sample(around, middle)
         height = abs(peak.value - np.median(levels))
         if np.abs(levels - peak.value).min() > 0.5 * height:
-            # A few cells away a bump has died down, but a pole has not.
             nearby = peak.barycentric + min(1, 8 / 2**peak.depth) * (middle - peak.barycentric)
             skirt = abs(self._sample(np.array([element]), nearby)[0, 0] - np.median(levels))
-            pole = skirt > 0.02 * height and peak.depth > 5
+            pole = skirt > _POLE_SKIRT * height and peak.depth > 5
             self.narrow[element] = peak._replace(depth=np.inf) if pole else peak
 
     def _sample(self, elements: np.ndarray, barycentric: np.ndarray) -> np.ndarray:
         return sample_potential(self._field, self._grid, elements, barycentric)
+
+
+class Potentials:
+    """A `Potential` for each component. Those that are one object are prepared once.
+
+    Attributes:
+        degrees: (k, elements); children of an element can inherit them.
+        narrow: The poles and narrow peaks of any of them.
+    """
+
+    def __init__(
+        self,
+        fields: Sequence[Field],
+        space: Numbering,
+        target: float = _DEFAULT_TARGET,
+        peaks: np.ndarray | None = None,
+        degrees: np.ndarray | None = None,
+        budget: float = BUDGET,
+    ) -> None:
+        prepared: dict[int, Potential] = {}
+        for row, field in enumerate(fields):
+            if id(field) not in prepared:
+                known = None if degrees is None else degrees[row]
+                prepared[id(field)] = Potential(field, space, target, peaks, known, budget)
+        self._rows = [prepared[id(field)] for field in fields]
+        self.degrees = np.array([row.degrees for row in self._rows])
+        self.narrow = {element: peak for row in self._rows for element, peak in row.narrow.items()}
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether each is."""
+        return all(row.is_smooth for row in self._rows)
+
+    def values(
+        self, elements: np.ndarray, order: int, npoints: int, part: Corners | None = None
+    ) -> np.ndarray:
+        """(k, elements, n); see `Potential.values`."""
+        return np.array([row.values(elements, order, npoints, part) for row in self._rows])
+
+    def error(self, peaks: np.ndarray) -> float:
+        """The error of the potential energy, where the total density is at most `peaks`."""
+        return float(np.max([row.errors(peaks) for row in self._rows], axis=0).sum())
 
 
 def sample_potential(

@@ -1,13 +1,12 @@
-"""Refine an hp space, and move functions to the finer space."""
+"""Refine a triangulation, and move functions to the finer space."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...parallel.threads import CACHE_SIZE, batches
 from . import polynomials
-from .space import MAX_ORDER, HpSpace
+from .numbering import Numbering
 from .triangulation import Triangulation
 
 # For so few children that lie alike in their parents, a matrix of their own does not pay.
@@ -15,7 +14,7 @@ _FEW = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Descent:
+class Nesting:
     """A triangulation, and where its elements lie in an earlier one."""
 
     triangulation: Triangulation
@@ -23,31 +22,33 @@ class Descent:
     corners: np.ndarray  # (elements, d + 1, d + 1), barycentric in the parent
 
     @classmethod
-    def start(cls, grid: Triangulation) -> "Descent":
+    def start(cls, grid: Triangulation) -> "Nesting":
         """Every element as its own child."""
         corners = np.broadcast_to(np.eye(grid.dim + 1), (len(grid), grid.dim + 1, grid.dim + 1))
         return cls(grid, np.arange(len(grid)), corners)
 
-    def split(self, marked: np.ndarray) -> "Descent":
+    def split(self, marked: np.ndarray) -> "Nesting":
         """Cut the `marked` elements of the earlier triangulation into at least 2ᵈ children.
 
         Netgen can do that in one call, but then refines three to eight times as many others.
         """
-        descent, dim = self, self.triangulation.dim
+        nesting, dim = self, self.triangulation.dim
         for _ in range(dim):
-            large = np.abs(np.linalg.det(descent.corners)) > 1.01 / 2**dim
-            descent = descent.bisect(marked[descent.parents] & large)
-        return descent
+            large = np.abs(np.linalg.det(nesting.corners)) > 1.01 / 2**dim
+            nesting = nesting.bisect(marked[nesting.parents] & large)
+        return nesting
 
-    def bisect(self, marked: np.ndarray) -> "Descent":
+    def bisect(self, marked: np.ndarray) -> "Nesting":
         """Bisect the `marked` elements of `triangulation` once."""
         if not marked.any():
             return self
         fine, parents, corners = self.triangulation.refined(marked)
-        return Descent(fine, self.parents[parents], corners @ self.corners[parents])
+        return Nesting(fine, self.parents[parents], corners @ self.corners[parents])
 
-    def transfer(self, coarse: HpSpace, u: np.ndarray, fine: HpSpace) -> np.ndarray:
+    def transfer(self, coarse: Numbering, u: np.ndarray, fine: Numbering) -> np.ndarray:
         """`u` as a function of the space `fine`; the same function, where elements are straight."""
+        if u.ndim == 2:
+            return np.array([self.transfer(coarse, row, fine) for row in u])
         modes, orders = coarse.modes(u)[self.parents], coarse.orders[self.parents]
         moved = np.flatnonzero((self.corners != np.eye(coarse.dim + 1)).any(axis=(1, 2)))
         kinds = self.corners[moved].reshape(len(moved), (coarse.dim + 1) ** 2)
@@ -84,22 +85,3 @@ def smooth(grid: Triangulation, orders: np.ndarray, gap: int = 1) -> np.ndarray:
         if (raised == orders).all():
             return orders
         orders = raised
-
-
-def refine(
-    space: HpSpace, u: np.ndarray, h: ArrayLike = False, p: ArrayLike = False
-) -> tuple[HpSpace, np.ndarray]:
-    """Split the elements marked in `h`, and raise the order of those marked in `p`.
-
-    Children inherit the order of their parent, and orders are then raised until neighbours differ
-    by at most one. `p` may also hold by how much to raise each order. Orders stop at 20 in 1D,
-    16 in 2D and 10 in 3D. Returns the new space and `u` in it; the old space stays valid.
-    """
-    count = len(space.orders)
-    for name, marks in (("h", h), ("p", p)):
-        if np.shape(marks) not in ((), (count,)) or np.any(np.asarray(marks) < 0):
-            raise ValueError(f"{name} must hold one mark for each of the {count} elements")
-    descent = Descent.start(space.triangulation).split(np.full(count, h, bool))
-    orders = np.minimum(space.orders + np.asarray(p, int), MAX_ORDER[space.dim])
-    fine = HpSpace(descent.triangulation, smooth(descent.triangulation, orders[descent.parents]))
-    return fine, descent.transfer(space, u, fine)

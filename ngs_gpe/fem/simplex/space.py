@@ -1,154 +1,102 @@
-"""The hp space: NGSolve's complex H1 space, with an order for each element."""
+"""The hp space on simplices: NGSolve's complex H1 space, with an order for each element."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Any
 
 import ngsolve as ng
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...geometry.domains import as_domain
-from ...lazy import cached_property
-from ...linalg.dissection import Dissection
+from ...geometry.fields import Field
+from ...model.model import Model
 from ...parallel.threads import CACHE_SIZE, batches
+from ..space import HpSpace, Samples, checked_orders
 from . import polynomials
-from .basis import Basis
-from .cells import Cells
-from .forms import Forms
-from .locate import locate
-from .native import entity_orders, native_dofs, native_space, reordering
+from .discretisation import SimplexDiscretisation
+from .lattice import reference_lattice
+from .locate import locate, locate_grid
+from .native import reordering
+from .numbering import Numbering
+from .potential import Potentials, sample_potential
+from .projection import SimplexProjector
+from .refinement import Nesting, smooth
 from .triangulation import Triangulation
 
 MAX_ORDER = {1: 20, 2: 16, 3: 10}
 
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """k elements of one order, all straight or all curved, that are computed on together."""
-
-    elements: np.ndarray  # (k,)
-    shapes: Basis
-    cells: Cells
-    dofs: np.ndarray  # (k, n); `ndof` stands for a function that is not in the space
-
-    @cached_property
-    def forms(self) -> Forms:
-        """The element matrices."""
-        return Forms(self.cells, self.shapes)
-
-    @property
-    def width(self) -> int:
-        """The Gauss rule that integrates |u|⁴."""
-        return max(2 * self.shapes.order + 1, self.cells.width(self.shapes.order))
+# Points are located in batches of this many, which bounds the memory.
+_LOCATED_AT_ONCE = 200_000
 
 
-class HpSpace:
-    """Continuous piecewise polynomials that vanish on the wall.
+class SimplexSpace(Numbering, HpSpace):
+    """See `HpSpace`. NGSolve numbers the dofs and defines the basis."""
 
-    A function in it is a real or complex vector of `ndof` coefficients. An edge or face has the
-    lowest order of its elements. A space is never changed: `refine` returns a new one.
-
-    Args:
-        mesh: A mesh, or any other domain, whose coarse mesh is taken. It is copied.
-        orders: One polynomial order, or one for each element.
-
-    Attributes:
-        mesh: The NGSolve mesh.
-        orders: (elements,) the order of each element.
-        fes: The NGSolve space, which numbers the dofs and defines the basis.
-        ndof: The number of free dofs.
-    """
+    cells = "simplex"
 
     def __init__(self, mesh: object, orders: ArrayLike = 2) -> None:
         grid = mesh if isinstance(mesh, Triangulation) else Triangulation(as_domain(mesh).mesh())
-        self.triangulation, self.mesh, self.dim = grid, grid.mesh, grid.dim
-        self.orders = _checked(orders, grid)
-        self.entity_orders = entity_orders(grid, self.orders)
-        self.fes = native_space(grid, self.entity_orders)
-        tables = list(native_dofs(grid, self.fes, self.entity_orders))
+        super().__init__(grid, checked_orders(orders, len(grid), MAX_ORDER[grid.dim], grid.dim))
 
-        free = np.zeros(self.fes.ndof + 1, bool)
-        for _, _, dofs in tables:
-            free[dofs] = True
-        for elements, shapes, dofs in tables:
-            free[dofs[(grid.neighbours[elements] < 0) @ ~shapes.touches.T]] = False
-        free[-1] = False
-        self._free = np.flatnonzero(free)
-        self.ndof = len(self._free)
-        numbers = np.where(free, np.cumsum(free) - 1, self.ndof)
-        self.blocks = [
-            Block(elements[batch], shapes, grid.cells(elements[batch]), numbers[dofs[batch]])
-            for elements, shapes, dofs in tables
-            for batch in batches(len(elements), _block_size(shapes))
-        ]
-        self._all_dofs = np.concatenate([block.dofs.ravel() for block in self.blocks])
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        vars(self).pop("dissection", None)  # Released pickles hold it in another form.
 
-    def __repr__(self) -> str:
-        low, high = self.orders.min(), self.orders.max()
-        return f"<HpSpace: {len(self.orders)} elements, orders {low} to {high}, {self.ndof} dofs>"
+    @staticmethod
+    def takes(mesh: object) -> bool:
+        return True
 
-    @cached_property
-    def dissection(self) -> Dissection:
-        """The order in which matrices on this space are factored."""
-        skeletons = [(b.elements, b.dofs[:, : b.shapes.skeleton]) for b in self.blocks]
-        return Dissection(self.triangulation, skeletons, self.ndof)
-
-    def gather(self, u: np.ndarray) -> list[np.ndarray]:
-        """The coefficients (k, n) of `u` on the elements of each block."""
-        if u.shape != (self.ndof,):
-            raise ValueError(f"the space has {self.ndof} dofs, but the vector has shape {u.shape}")
-        padded = np.append(u, 0)
-        return [padded[block.dofs] for block in self.blocks]
-
-    def scatter(self, parts: Sequence[np.ndarray]) -> np.ndarray:
-        """Add up element vectors, (k, n) for each block."""
-        entries = np.concatenate([part.ravel() for part in parts])
-        total = np.zeros(self.ndof + 1, entries.dtype)
-        np.add.at(total, self._all_dofs, entries)
-        return total[:-1]
-
-    def modes(self, u: np.ndarray) -> np.ndarray:
-        """(elements, n): the modes of `u` on each element, padded with zeros to the top order."""
-        size = polynomials.size(self.dim, self.orders.max())
-        table = np.zeros((len(self.orders), size), np.result_type(u, float))
-        for block, local in zip(self.blocks, self.gather(u), strict=True):
-            table[block.elements, : block.shapes.size] = local @ block.shapes.modes
-        return table
-
-    def from_modes(self, modes: np.ndarray) -> np.ndarray:
-        """The vector of the function that has `modes` (elements, n), and lies in the space."""
-        u = np.zeros(self.ndof + 1, modes.dtype)
-        for block in self.blocks:
-            shared = min(block.shapes.size, modes.shape[1])
-            u[block.dofs] = modes[block.elements, :shared] @ block.shapes.from_modes[:shared]
-        return u[:-1]
+    @property
+    def bounds(self) -> np.ndarray:
+        grid = self.triangulation
+        points = grid.points[np.unique(grid.vertices)]
+        if grid.curved.any():
+            nodes = reference_lattice(grid.dim, 8)[0] / 8
+            bulges = grid.positions(np.flatnonzero(grid.curved), nodes).reshape(grid.dim, -1).T
+            points = np.vstack([points, bulges])
+        return np.column_stack([points.min(axis=0), points.max(axis=0)])
 
     def evaluate(self, u: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """The values of `u` at `points` (n, d); 0 outside the domain."""
         modes = self.modes(u)
-        values = np.zeros(len(points), modes.dtype)
-        for part in batches(len(points), 200_000):
-            elements, barycentric = locate(self.triangulation, points[part])
-            orders = np.where(elements < 0, 0, self.orders[elements])
-            for order in np.unique(orders[orders > 0]):
-                rows, size = np.flatnonzero(orders == order), polynomials.size(self.dim, order)
-                for batch in batches(len(rows), CACHE_SIZE / size):
-                    some = rows[batch]
-                    table = polynomials.orthonormal(order, barycentric[some])
-                    values[part][some] = np.einsum("kn,kn->k", modes[elements[some], :size], table)
+        parts = [
+            self._values(modes, *locate(self.triangulation, points[part]))
+            for part in batches(len(points), _LOCATED_AT_ONCE)
+        ]
+        return np.concatenate([modes[..., :0, 0], *parts], axis=-1)
+
+    def on_grid(self, u: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
+        modes, shape = self.modes(u), tuple(map(len, axes))
+        values = np.full((*u.shape[:-1], np.prod(shape)), np.nan, modes.dtype)
+        for places, elements, barycentric in locate_grid(self.triangulation, axes):
+            values[..., places] = self._values(modes, elements, barycentric)
+        return values.reshape(*u.shape[:-1], *shape)
+
+    def field_at(self, name: str, field: Field, points: np.ndarray) -> np.ndarray:
+        elements, barycentric = locate(self.triangulation, points)
+        if not (inside := elements >= 0).any():
+            return np.full(len(points), np.nan)
+        found = self.triangulation.sample(name, field, elements[inside], barycentric[inside, None])
+        values = np.full(len(points), np.nan, found.dtype)
+        values[inside] = found[:, 0]
         return values
 
-    def angular_momentum(self, u: np.ndarray) -> float:
-        """⟨u, Lu⟩, with L = −i(x∂ᵧ − y∂ₓ)."""
-        if self.dim == 1 or not np.iscomplexobj(u):
-            return 0.0
-        pairs = zip(self.blocks, self.gather(u), strict=True)
-        return float(
-            sum(2 * np.vdot(b.forms.rotation.after(c.imag[None]), c.real) for b, c in pairs)
+    def samples(self, model: Model, u: np.ndarray) -> Samples:
+        grid, rule = self.triangulation, polynomials.gauss(self.dim, 6 - self.dim)
+        every = np.arange(len(grid))
+        values = self.modes(u) @ polynomials.orthonormal(self.orders.max(), rule.points).T
+        return Samples(
+            grid.positions(every, rule.points).reshape(self.dim, -1),
+            (grid.volumes[:, None] * rule.weights).ravel(),
+            values.reshape(len(u), -1),
+            np.array(
+                [sample_potential(v, grid, every, rule.points).ravel() for v in model.potentials]
+            ),
         )
 
+    def element_integrals(self, u: np.ndarray) -> np.ndarray:
+        return self.modes(u)[..., 0] * self.triangulation.volumes
+
     def grid_function(self, u: np.ndarray) -> ng.GridFunction:
-        """A copy of `u` as a complex NGSolve function."""
         native = np.append(u, 0).astype(complex)
         for block in self.blocks if self.dim == 3 else ():
             # NGSolve's functions inside a tetrahedron ignore the vertex numbers.
@@ -159,18 +107,36 @@ class HpSpace:
         function.vec.FV().NumPy()[self._free] = native[:-1]
         return function
 
+    def projector(self, blur: float = 0.0) -> SimplexProjector:
+        """The L² projection, which blurs over the length `blur` if that is given."""
+        return SimplexProjector(self, self.evaluate, blur)
 
-def _checked(orders: ArrayLike, grid: Triangulation) -> np.ndarray:
-    table, most = np.asarray(orders), MAX_ORDER[grid.dim]
-    if table.dtype.kind not in "iu" or table.min() < 1 or table.max() > most:
-        raise ValueError(f"orders must be whole numbers from 1 to {most} in {grid.dim}D")
-    if table.shape not in ((), (len(grid),)):
-        raise ValueError(f"the mesh has {len(grid)} elements, but orders has shape {table.shape}")
-    table = np.full(len(grid), table, int)
-    table.flags.writeable = False
-    return table
+    def discretise(
+        self, model: Model, potentials: Potentials | None = None, rough: bool = False
+    ) -> SimplexDiscretisation:
+        """See `SimplexDiscretisation`. The `potentials` may be prepared already."""
+        potentials = potentials or Potentials(model.potentials, self)
+        return SimplexDiscretisation(self, model, potentials, rough)
 
+    def refined(
+        self, u: np.ndarray, h: np.ndarray, p: np.ndarray
+    ) -> tuple["SimplexSpace", np.ndarray]:
+        nesting = Nesting.start(self.triangulation).split(h)
+        orders = np.minimum(self.orders + p, MAX_ORDER[self.dim])[nesting.parents]
+        fine = SimplexSpace(nesting.triangulation, smooth(nesting.triangulation, orders))
+        return fine, nesting.transfer(self, u, fine)
 
-def _block_size(shapes: Basis) -> float:
-    """Few enough elements to stay in the cache, but enough for fast matrix products."""
-    return max(24, 0.4 * CACHE_SIZE / (2 * shapes.order + 1) ** shapes.dim)
+    def _values(
+        self, modes: np.ndarray, elements: np.ndarray, barycentric: np.ndarray
+    ) -> np.ndarray:
+        """The values at one point of each of the `elements`; 0 where that is -1."""
+        values = np.zeros((*modes.shape[:-2], len(elements)), modes.dtype)
+        orders = np.where(elements < 0, 0, self.orders[elements])
+        for order in np.unique(orders[orders > 0]):
+            rows, size = np.flatnonzero(orders == order), polynomials.size(self.dim, order)
+            for batch in batches(len(rows), CACHE_SIZE / size):
+                some = rows[batch]
+                table = polynomials.orthonormal(order, barycentric[some])
+                local = modes[..., elements[some], :size]
+                values[..., some] = np.einsum("...kn,kn->...k", local, table)
+        return values

@@ -258,13 +258,13 @@ def _stencil(dim: int, degree: int) -> tuple[np.ndarray, np.ndarray, np.ndarray,
     Besides a Gauss rule there are points just inside each facet. They catch a jump that runs
     between the facet and the outermost Gauss points, and weigh as much as that sliver.
     """
-    width = degree + 1 + (dim == 1)
-    rule, facet = polynomials.gauss(dim, width), polynomials.gauss(dim - 1, min(width, 7))
+    npoints = degree + 1 + (dim == 1)
+    rule, facet = polynomials.gauss(dim, npoints), polynomials.gauss(dim - 1, min(npoints, 7))
     rim = [np.insert(facet.points * (1 - 1e-9), j, 1e-9, axis=1) for j in range(dim + 1)]
     points = np.vstack([rule.points, *rim])
     synthesis = polynomials.orthonormal(degree, points).T
     analysis = (synthesis[:, : len(rule.weights)] * rule.weights).T
-    sliver = np.tile(facet.weights, dim + 1) * 2 * dim / width**2
+    sliver = np.tile(facet.weights, dim + 1) * 2 * dim / npoints**2
     return points, analysis, synthesis, np.concatenate([rule.weights, sliver])
 
 

@@ -2,6 +2,7 @@
 
 import threading
 from numbers import Complex
+from typing import Any
 
 import ngsolve as ng
 import numpy as np
@@ -28,13 +29,13 @@ class Triangulation:
         mesh: An NGSolve mesh, which this object takes over.
         curve_order: The order to which curved walls are resolved; 1 leaves the mesh as it is.
         lineage: The marks of each refinement that led here from the starting mesh.
-        bent: The curved elements and their maps, for a mesh that has them as its deformation.
+        maps: The curved elements and their maps, for a mesh that has them as its deformation.
 
     Attributes:
         points: (vertices, d) coordinates.
         vertices: (elements, d + 1) vertex numbers, rising.
         places: (elements, d + 1) where NGSolve's element lists each of those vertices.
-        neighbours: (elements, d + 1) the element opposite each vertex, or -1 at the wall.
+        neighbours: (elements, d + 1) the element opposite each vertex, or -1 for none.
         far_vertices: (elements, d + 1) which vertex of that neighbour is not shared.
         curved: (elements,) whether the element is curved.
     """
@@ -44,7 +45,7 @@ class Triangulation:
         mesh: ng.Mesh,
         curve_order: int | None = None,
         lineage: tuple[np.ndarray, ...] = (),
-        bent: tuple[np.ndarray, Cells] | None = None,
+        maps: tuple[np.ndarray, Cells] | None = None,
     ) -> None:
         self.mesh, self.dim, self.lineage = mesh, mesh.dim, lineage
         self.simplices = simplices.from_ngsolve(mesh)
@@ -56,13 +57,21 @@ class Triangulation:
 
         self.curve_order = CURVE_ORDERS[self.dim][0] if curve_order is None else curve_order
         self.curved = np.zeros(len(self), bool)
-        if bent is not None:
-            self.curved[bent[0]], self._bent = True, bent[1]
+        if maps is not None:
+            self.curved[maps[0]], self._maps = True, maps[1]
         elif self.curve_order > 1:
             self._curve()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _maps=state.get("_maps", state.get("_bent")))  # its released name
+
     def __len__(self) -> int:
         return len(self.vertices)
+
+    @cached_property
+    def walls(self) -> np.ndarray:
+        """(elements, d + 1) whether the facet opposite each vertex is wall, where u vanishes."""
+        return self.neighbours < 0
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -92,7 +101,7 @@ class Triangulation:
     def wall_vertices(self) -> np.ndarray:
         """(vertices,) whether each lies on the wall."""
         on_wall = np.zeros(len(self.points), bool)
-        on_wall[self.vertices[(self.neighbours < 0) @ ~np.eye(self.dim + 1, dtype=bool)]] = True
+        on_wall[self.vertices[self.walls @ ~np.eye(self.dim + 1, dtype=bool)]] = True
         return on_wall
 
     @cached_property
@@ -122,15 +131,15 @@ class Triangulation:
         """The geometry of `elements`, which must be all straight or all curved."""
         if not self.curved[elements[0]]:
             return self._straight[elements]
-        return self._bent[np.searchsorted(np.flatnonzero(self.curved), elements)]
+        return self._maps[np.searchsorted(np.flatnonzero(self.curved), elements)]
 
     def positions(self, elements: np.ndarray, barycentric: np.ndarray) -> np.ndarray:
         """(d, k, n): the coordinates of the points `barycentric`, (k, n, d + 1) or (n, d + 1)."""
         corners = self.points[self.vertices[elements]].swapaxes(1, 2)
         coordinates = (corners @ barycentric.swapaxes(-1, -2)).swapaxes(0, 1)
-        if (bent := self.curved[elements]).any():
-            points = barycentric[bent] if barycentric.ndim == 3 else barycentric
-            coordinates[:, bent] = self._mapped(elements[bent], points)
+        if (curved := self.curved[elements]).any():
+            points = barycentric[curved] if barycentric.ndim == 3 else barycentric
+            coordinates[:, curved] = self._mapped(elements[curved], points)
         return coordinates
 
     def sample(
@@ -222,10 +231,10 @@ class Triangulation:
             with NETGEN_LOCK:
                 self.mesh.Curve(1)
             return
-        order, bent = self.curve_order, every[self.curved]
-        coordinates = self._mapped(bent, polynomials.gauss(self.dim, order + 1).points)
+        order, curved = self.curve_order, every[self.curved]
+        coordinates = self._mapped(curved, polynomials.gauss(self.dim, order + 1).points)
         modes = polynomials.project(coordinates, self.dim, order, order + 1)
-        self._bent = Cells(modes.swapaxes(0, 1), order)
+        self._maps = Cells(modes.swapaxes(0, 1), order)
 
     @cached_property
     def _template(self) -> np.ndarray:

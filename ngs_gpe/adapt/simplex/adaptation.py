@@ -1,0 +1,128 @@
+"""The fast loop on simplices."""
+
+import numpy as np
+
+from ...energy.functional import Functional, Point
+from ...fem.simplex.native import count_dofs
+from ...fem.simplex.potential import BUDGET, Potentials
+from ...fem.simplex.refinement import Nesting
+from ...fem.simplex.space import MAX_ORDER, SimplexSpace
+from ...fem.simplex.triangulation import CURVE_ORDERS
+from ...fem.space import HpSpace
+from ...records import ErrorParts
+from ..adaptation import GEOMETRY, QUADRATURE, Adaptation, Aim
+from ..stage import Task
+from .estimate import SimplexEstimate, estimate
+from .parts import on_simplices
+from .planning import SimplexPlan, plan
+from .wells import empty_wells
+
+# Beyond this, more points on a rough potential take longer than all else.
+_MOST_BUDGET = 16 * BUDGET
+# The peak density of an element is at most about this many times its mean.
+_PEAK_OVER_MEAN = 5
+# At these orders an element resolves the lowest state of a well that it could hold a tenth of.
+_WELL_ORDER = {1: 8, 2: 8, 3: 5}
+# Curving the walls by two more orders removes at least two thirds of their error.
+_GEOMETRY_SAFETY = 1.5
+
+
+class SimplexAdaptation(Adaptation[SimplexEstimate, SimplexPlan]):
+    """Bisects with Netgen, grades towards singular points, and fits the potential anew each time.
+
+    Attributes:
+        degrees: What is known of the potentials on the next space; see `Potentials`.
+    """
+
+    def __init__(self, task: Task, lowest: bool, degrees: np.ndarray | None = None) -> None:
+        super().__init__(task, lowest)
+        self.degrees, self._budget = degrees, BUDGET
+        self._next: tuple[SimplexPlan, Nesting, np.ndarray] | None = None
+
+    def evaluate(self, space: HpSpace, u: np.ndarray, goal: float) -> Point:
+        assert isinstance(space, SimplexSpace)
+        model, means = self.task.problem.model, (np.abs(space.modes(u)) ** 2).sum(axis=(0, 2))
+        peaks = _PEAK_OVER_MEAN * means / (means @ space.triangulation.volumes)
+        potentials = Potentials(
+            model.potentials, space, QUADRATURE * goal, peaks, self.degrees, self._budget
+        )
+        return Functional(space, space.discretise(model, potentials)).at(u)
+
+    def estimate(self, point: Point) -> SimplexEstimate:
+        return estimate(point)
+
+    def quadrature_error(self, point: Point) -> float:
+        _, discretisation = on_simplices(point)
+        return discretisation.potentials.error(discretisation.peaks(point.densities))
+
+    def geometry_error(self, point: Point, goal: float) -> float:
+        """u is stationary, so to first order its change of energy is that of the minimum."""
+        space, discretisation = on_simplices(point)
+        grid, model = space.triangulation, point.model
+        if not grid.curved.any():
+            return 0.0
+        step = 2 if grid.curve_order < CURVE_ORDERS[grid.dim][1] else -2
+        other = SimplexSpace(grid.with_curve_order(grid.curve_order + step), space.orders)
+        peaks, degrees = discretisation.peaks(point.densities), discretisation.potentials.degrees
+        potentials = Potentials(model.potentials, other, QUADRATURE * goal, peaks, degrees)
+        functional = Functional(other, other.discretise(model, potentials))
+        energy = functional.at(other.from_modes(space.modes(point.u))).energy
+        return _GEOMETRY_SAFETY * abs(energy - point.energy)
+
+    @property
+    def quadrature_exhausted(self) -> bool:
+        return self._budget >= _MOST_BUDGET
+
+    def improve_quadrature(self) -> None:
+        self._budget = min(4 * self._budget, _MOST_BUDGET)
+
+    def unexplored(self, point: Point) -> bool:
+        return bool(np.any(self._for_wells(point, int(point.space.orders.max()))))
+
+    def at_max_order(self, space: HpSpace) -> bool:
+        return bool(space.orders.max() == MAX_ORDER[space.dim])
+
+    def plan(self, point: Point, seen: SimplexEstimate, aim: Aim | None) -> SimplexPlan:
+        if aim is None:
+            nothing = np.zeros(len(point.space.orders), int)
+            return SimplexPlan(nothing > 0, nothing, [], seen.total + point.round_off)
+        return plan(on_simplices(point)[0], seen, aim, self.task.refinement)
+
+    def complete(
+        self, point: Point, plan: SimplexPlan, errors: ErrorParts, goal: float
+    ) -> SimplexPlan:
+        grid = on_simplices(point)[0].triangulation
+        split, raised = self._for_wells(point, int(np.max(point.space.orders + plan.raised)))
+        recurve = errors.geometry > GEOMETRY * goal
+        if recurve and grid.curve_order >= CURVE_ORDERS[grid.dim][1]:
+            split, recurve = split | (grid.curved & (self.task.refinement != "p")), False
+        raised = np.maximum(raised, plan.raised)
+        return plan._replace(split=split | plan.split, raised=raised, recurve=recurve)
+
+    def count_dofs(self, point: Point, plan: SimplexPlan) -> int:
+        nesting, orders = self._carried_out(point, plan)
+        return count_dofs(nesting.triangulation, orders)
+
+    def refine(self, point: Point, plan: SimplexPlan) -> tuple[HpSpace, np.ndarray]:
+        space, discretisation = on_simplices(point)
+        nesting, orders = self._carried_out(point, plan)
+        self.degrees, self._next = discretisation.potentials.degrees[:, nesting.parents], None
+        grid = nesting.triangulation
+        finer = SimplexSpace(
+            grid.with_curve_order(grid.curve_order + 2) if plan.recurve else grid, orders
+        )
+        return finer, nesting.transfer(space, point.u, finer)
+
+    def _carried_out(self, point: Point, plan: SimplexPlan) -> tuple[Nesting, np.ndarray]:
+        if self._next is None or self._next[0] is not plan:
+            self._next = plan, *plan.carry_out(on_simplices(point)[0])
+        return self._next[1:]
+
+    def _for_wells(self, point: Point, order: int) -> tuple[np.ndarray, np.ndarray]:
+        """What to split and what to raise, before one can tell that an empty well stays empty."""
+        space, refinement = point.space, self.task.refinement
+        if point.is_complex or not self.lowest or not point.model.convex:
+            return np.zeros(len(space.orders), bool), np.zeros(len(space.orders), int)
+        empty, binding = empty_wells(point)
+        lacking = np.maximum(min(order, _WELL_ORDER[space.dim]) - space.orders, 0)
+        return binding & (refinement != "p"), lacking * empty * (refinement != "h")

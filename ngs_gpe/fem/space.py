@@ -1,0 +1,187 @@
+"""What every kind of space offers. The algorithms above `fem/` are written against this alone."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import ngsolve as ng
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..geometry.fields import Field
+from ..model.model import Model
+from .discretisation import Discretisation
+
+
+class Samples(NamedTuple):
+    """A cheap quadrature rule on the whole domain, with functions at its n points."""
+
+    points: np.ndarray  # (d, n)
+    weights: np.ndarray  # (n,)
+    values: np.ndarray  # (k, n)
+    potentials: np.ndarray  # (k, n)
+
+
+class Projector(ABC):
+    """Brings a function into a space, from its values at some groups of points."""
+
+    @property
+    @abstractmethod
+    def positions(self) -> list[np.ndarray]:
+        """The coordinates (d, m, n) of each group."""
+
+    @abstractmethod
+    def sample(self, name: str, field: Field) -> list[np.ndarray]:
+        """The values (m, n) of a user's field, which errors call `name`."""
+
+    def sample_function(self, space: "HpSpace", u: np.ndarray) -> list[np.ndarray]:
+        """The values of a function of any space; 0 outside its domain."""
+        every = np.concatenate([x.reshape(len(x), -1) for x in self.positions], axis=1)
+        return self.grouped(space.evaluate(u, every.T))
+
+    def grouped(self, values: np.ndarray) -> list[np.ndarray]:
+        """Cut values (..., all points) into the groups."""
+        parts = np.split(values, np.cumsum([x[0].size for x in self.positions])[:-1], axis=-1)
+        pairs = zip(parts, self.positions, strict=True)
+        return [part.reshape(*values.shape[:-1], *x.shape[1:]) for part, x in pairs]
+
+    @abstractmethod
+    def values(self, u: np.ndarray) -> list[np.ndarray]:
+        """The values of a function of the space."""
+
+    @abstractmethod
+    def turned(self, u: np.ndarray, centre: complex, angle: float) -> list[np.ndarray]:
+        """The values of that function, turned anticlockwise about the point x + iy = `centre`."""
+
+    @abstractmethod
+    def __call__(self, values: Iterable[np.ndarray]) -> np.ndarray:
+        """The function of the space that is closest to these values."""
+
+
+class HpSpace(ABC):
+    """Continuous piecewise polynomials that vanish on the wall.
+
+    A function in it is a real or complex vector of `ndof` coefficients. A space is never changed:
+    `refine` returns a new one.
+
+    Args:
+        mesh: A mesh, or any other domain, whose coarse mesh is taken. It is copied.
+        orders: One polynomial order, or one for each element.
+
+    Attributes:
+        cells: "simplex" or "tensor".
+        mesh: The NGSolve mesh.
+        orders: (elements,) the order of each element.
+        fes: The NGSolve space that holds the functions.
+        ndof: The number of free dofs.
+    """
+
+    cells: ClassVar[str]
+    dim: int
+    ndof: int
+    orders: np.ndarray
+    mesh: ng.Mesh
+    fes: ng.FESpace
+
+    def __new__(cls, mesh: object = None, *rest: Any, **named: Any) -> "HpSpace":
+        kinds = [kind for kind in cls.__subclasses__() if kind.takes(mesh)]
+        return super().__new__(kinds[0] if cls is HpSpace else cls)
+
+    def __init__(self, mesh: object, orders: ArrayLike = 2) -> None:  # noqa: B027
+        """Each kind of space takes these arguments."""
+
+    def __repr__(self) -> str:
+        low, high = self.orders.min(), self.orders.max()
+        return f"<HpSpace: {len(self.orders)} elements, orders {low} to {high}, {self.ndof} dofs>"
+
+    @staticmethod
+    @abstractmethod
+    def takes(mesh: object) -> bool:
+        """Whether `HpSpace(mesh)` is a space of this kind."""
+
+    @property
+    @abstractmethod
+    def bounds(self) -> np.ndarray:
+        """(d, 2): the range of each coordinate."""
+
+    @abstractmethod
+    def evaluate(self, u: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """The values of `u` at `points` (n, d); 0 outside the domain."""
+
+    @abstractmethod
+    def on_grid(self, u: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
+        """The values on the product of the rising coordinates `axes`; NaN outside the domain."""
+
+    @abstractmethod
+    def field_at(self, name: str, field: Field, points: np.ndarray) -> np.ndarray:
+        """The values of a user's field at `points` (n, d); NaN outside the domain."""
+
+    @abstractmethod
+    def samples(self, model: Model, u: np.ndarray) -> Samples:
+        """The rows of `u`, and the potentials, at a few points of each element."""
+
+    @abstractmethod
+    def element_integrals(self, u: np.ndarray) -> np.ndarray:
+        """(elements,): ∫ u over each."""
+
+    @abstractmethod
+    def angular_momentum(self, u: np.ndarray) -> float:
+        """⟨u, Lu⟩, with L = −i(x∂ᵧ − y∂ₓ), summed over the rows of `u` if it has several."""
+
+    @abstractmethod
+    def grid_function(self, u: np.ndarray) -> ng.GridFunction:
+        """A copy of `u` as a complex NGSolve function."""
+
+    @abstractmethod
+    def projector(self) -> Projector:
+        """What brings functions into this space."""
+
+    @abstractmethod
+    def discretise(self, model: Model) -> Discretisation:
+        """The operators of `model`, with a quadrature that is exact for |u|⁴."""
+
+    @abstractmethod
+    def refined(self, u: np.ndarray, h: np.ndarray, p: np.ndarray) -> tuple["HpSpace", np.ndarray]:
+        """See `refine`, which checks the marks (elements,)."""
+
+
+def check_vector(u: np.ndarray, ndof: int) -> None:
+    """Raise unless `u`, or each of its rows, is a function of a space with `ndof` dofs."""
+    if u.ndim not in (1, 2) or u.shape[-1] != ndof:
+        raise ValueError(f"the space has {ndof} dofs, but the vector has shape {u.shape}")
+
+
+def refine(
+    space: HpSpace, u: np.ndarray, h: ArrayLike = False, p: ArrayLike = False
+) -> tuple[HpSpace, np.ndarray]:
+    """Split the elements marked in `h`, and raise the order of those marked in `p`.
+
+    Children inherit the order of their parent. `p` may also hold by how much to raise each order.
+    On simplices, orders are then raised until neighbours differ by at most one, and stop at 20 in
+    1D, 16 in 2D and 10 in 3D. Returns the new space and `u` in it; the old space stays valid.
+    """
+    count = len(space.orders)
+    for name, marks in (("h", h), ("p", p)):
+        if np.shape(marks) not in ((), (count,)) or np.any(np.asarray(marks) < 0):
+            raise ValueError(f"{name} must hold one mark for each of the {count} elements")
+    return space.refined(u, np.full(count, h, bool), np.full(count, p, int))
+
+
+def checked_orders(orders: ArrayLike, elements: int, most: int, dim: int) -> np.ndarray:
+    """(elements,): a user's orders, read-only."""
+    table = np.asarray(orders)
+    if table.dtype.kind not in "iu" or table.min() < 1 or table.max() > most:
+        raise ValueError(f"orders must be whole numbers from 1 to {most} in {dim}D")
+    if table.shape not in ((), (elements,)):
+        raise ValueError(f"the mesh has {elements} elements, but orders has shape {table.shape}")
+    table = np.full(elements, table, int)
+    table.flags.writeable = False
+    return table
+
+
+def turned_back(
+    x: np.ndarray, y: np.ndarray, centre: complex, angle: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where the points were before they were turned by `angle` about `centre`."""
+    source = centre + (x + 1j * y - centre) * np.exp(-1j * angle)
+    return source.real, source.imag

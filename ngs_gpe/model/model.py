@@ -1,0 +1,128 @@
+"""What the solver knows of a problem's energy."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry.fields import Field
+from ..lazy import cached_property
+from .terms import Contact, Term
+
+# In 2D no minimiser exists at or below this β: minus half the squared norm of the Townes soliton.
+CRITICAL_BETA = -5.85044826
+# A cloud collapses if its energy keeps falling while it shrinks by each of these factors.
+_SHRINKINGS = np.geomspace(1, 1e6, 61)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """E = Σᵢ ∫ |∇uᵢ|²/2mᵢ + Vᵢρᵢ − ω ūᵢLuᵢ + Σᵢⱼ Cᵢⱼ ∫ ūᵢuⱼ + the terms, for k components.
+
+    Attributes:
+        masses: (k,)
+        fractions: (k,) the fixed ‖uᵢ‖²; None if only their sum is fixed, at 1.
+        coupling: (k, k) the Hermitian matrix C, or None.
+    """
+
+    dim: int
+    potentials: tuple[Field, ...]
+    omega: float
+    terms: tuple[Term, ...]
+    masses: np.ndarray
+    fractions: np.ndarray | None = None
+    coupling: np.ndarray | None = None
+
+    @property
+    def components(self) -> int:
+        """k"""
+        return len(self.potentials)
+
+    @cached_property
+    def convex(self) -> bool:
+        """Whether the terms are convex in the densities, which all proofs of a minimum need."""
+        return all(term.convex for term in self.terms)
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether real functions do not suffice."""
+        return bool(self.omega) or np.iscomplexobj(self.coupling)
+
+    @property
+    def has_one_minimum(self) -> bool:
+        """Whether every local minimum is the ground state, so that no search is needed."""
+        return self.convex and not self.is_complex
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """(k,): the fractions, or a first guess of them."""
+        if self.fractions is not None:
+            return self.fractions
+        return np.full(self.components, 1 / self.components)
+
+    def field(self, density: np.ndarray) -> np.ndarray:
+        """(k, ...): the mean field of all terms."""
+        return _total((term.field(density) for term in self.terms), density)
+
+    def response(self, density: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """(k, ...): the change of that field, to first order in the `change` of the density."""
+        return _total((term.response(density, change) for term in self.terms), change)
+
+    def stiffness(self, density: np.ndarray) -> np.ndarray:
+        """(k, ...): ρᵢ ∂²e/∂ρᵢ², with which each component resists compression; βρ for contact."""
+        if self.components == 1:
+            return self.response(density, density)
+        masks = np.eye(self.components, dtype=density.dtype)
+        masks = masks.reshape(*masks.shape, *[1] * (density.ndim - 1))
+        return np.array([self.response(density, density * m)[i] for i, m in enumerate(masks)])
+
+    def repulsion(self, density: float) -> float:
+        """The strength of the contact repulsion with the same mean field at this total density."""
+        field = self.field(density * self.shares[:, None])[:, 0]
+        return max(float(self.shares @ field) / density, 0.0)
+
+    @cached_property
+    def has_no_minimum(self) -> bool:
+        """Whether it is known beforehand that every state collapses."""
+        if self.dim != 2 or len(self.terms) != 1 or not isinstance(self.terms[0], Contact):
+            return False
+        largest = np.ones(self.components) if self.fractions is None else self.fractions
+        return bool((np.diag(self.terms[0].beta) * self.masses * largest <= CRITICAL_BETA).any())
+
+    @property
+    def collapse_advice(self) -> str:
+        """What to add to the message that the cloud collapses."""
+        single = self.has_no_minimum and self.components == 1
+        return f" (in 2D, beta must exceed {CRITICAL_BETA:.4f})" if single else ""
+
+    def collapses(self, kinetic: float, energies: Sequence[float]) -> bool:
+        """Whether a state with these `energies` of the terms gains from shrinking, without end.
+
+        Shrinking by λ scales the kinetic energy by λ², and a term of power s by λ^(d(s − 1)).
+        """
+        if self.convex or self.has_no_minimum:
+            return self.has_no_minimum
+        slope = np.full(len(_SHRINKINGS), 2 * kinetic)
+        for term, energy in zip(self.terms, energies, strict=True):
+            if term.power is None:
+                return False
+            exponent = self.dim * (term.power - 1)
+            slope += exponent * energy * _SHRINKINGS ** min(exponent - 2, 20)
+        return bool((slope < 0).all())
+
+    @property
+    def metastable(self) -> bool:
+        """Whether the energy has no lower bound, so that a minimum is only a local one."""
+        powers = [term.power for term in self.terms if term.power is not None]
+        if len(powers) < len(self.terms) or self.dim * (max(powers, default=1) - 1) <= 2:
+            return False
+        leading = [term for term in self.terms if term.power == max(powers)]
+        probe = np.column_stack([np.eye(self.components), self.shares])
+        return bool((sum(term.energy(probe) for term in leading) < np.zeros(1)).any())
+
+
+def _total(parts: Iterable[np.ndarray], like: np.ndarray) -> np.ndarray:
+    total = None
+    for part in parts:
+        total = part if total is None else total + part
+    return np.zeros_like(like) if total is None else total
