@@ -18,13 +18,10 @@ from .parallel.threads import shared_cores
 from .progress import Progress
 from .records import ConfinementWarning, ConvergenceWarning, SaddleWarning, StopReason
 from .run import Run
-from .search.simplex_start import least_order, starting_order
+from .search.cells import check_cells
 from .state import State
 from .storage.checkpoint import Checkpoint
 from .storage.fingerprint import choices
-
-# Sizes at which a solve takes several gigabytes.
-_MAX_DOFS = {1: 200_000, 2: 1_000_000, 3: 400_000}
 
 
 def ground_state(
@@ -57,9 +54,10 @@ def ground_state(
         initial: A state to start from, or a function given like a potential. Without one, the
             fast method searches for the lowest minimum if ω ≠ 0 or β < 0.
         seed: Decides the random starts of that search.
-        max_dofs: The largest space to use: by default 1,000,000 dofs in 2D and 400,000 in 3D,
-            or a tenth of that for h refinement at the lowest order, which needs the most memory.
-        max_seconds: Stop after about this long; the level in hand is still evaluated.
+        max_dofs: The largest space to use. By default that is one that takes several gigabytes:
+            on simplices 1,000,000 dofs in 2D and 400,000 in 3D, or a tenth of that for h
+            refinement at the lowest order; on tensor cells 4 and 8 million.
+        max_seconds: Stop after about this long, and begin no level that would take longer.
         callback: Is called with the state of each level. It may raise `StopIteration` to stop.
         progress: Show a progress line: by default only in terminals and notebooks.
         checkpoint: A file that is saved after each level, and that the same call resumes from.
@@ -73,16 +71,13 @@ def ground_state(
         raise ValueError(f"progress must be True, False or None, not {progress!r}")
     method, seed = checks.one_of("method", method, ("fast", "paper")), checks.whole("seed", seed, 0)
     opening = Opening(task, method, seed, as_guess(initial, problem), search or Search(), executor)
-    run = Run(opening)
-    observers = [] if callback is None else [callback]
+    run = Run(opening, callback)
     if checkpoint is not None:
         settings = {"method": method} | choices(refine, seed, task.options, search or Search())
-        file = Checkpoint(checkpoint, problem, settings, initial)
-        run.resume(file)
-        observers.insert(0, lambda state: file.save(state, opening.search_cut_short))
+        run.resume(Checkpoint(checkpoint, problem, settings, initial))
 
     with shared_cores(), closing(Progress(progress, task.tol)) as display:
-        state = run.follow(observers, display)
+        state = run.follow(display)
     if opening.against_wall:
         warnings.warn(
             f"rotation (omega = {problem.omega:g}) overcomes the trap, and the cloud lies against "
@@ -119,19 +114,16 @@ def checked_task(
         if not isinstance(value, kind | None):
             raise TypeError(f"{name} must be a gpe.{kind.__name__}, not {type(value).__name__}")
     options = options or Options()
-    if max_dofs is None:
-        paper = method == "paper"
-        order = starting_order(options.order, problem.dim, paper, refine)
-        lowest = order == least_order(problem.dim, paper)
-        max_dofs = _MAX_DOFS[problem.dim] // (10 if lowest and refine == "h" else 1)
-    return Task(
+    task = Task(
         problem,
         checks.positive("tol", tol),
         checks.one_of("refine", refine, ("hp", "h", "p")),
-        checks.whole("max_dofs", max_dofs, 1),
+        0 if max_dofs is None else checks.whole("max_dofs", max_dofs, 1),
         options,
         Clock(None if max_seconds is None else checks.positive("max_seconds", max_seconds)),
     )
+    check_cells(task, method == "paper")
+    return task
 
 
 def solve_quietly(
@@ -140,7 +132,7 @@ def solve_quietly(
     """The fast method with no display or warning; also whether the cloud lies against the wall."""
     opening = Opening(task, "fast", seed, as_guess(initial, task.problem), search)
     with shared_cores(), closing(Progress(False, task.tol)) as display:
-        return Run(opening).follow([], display), opening.against_wall
+        return Run(opening).follow(display), opening.against_wall
 
 
 def _failure(state: State, problem: Problem) -> str:

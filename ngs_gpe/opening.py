@@ -17,13 +17,19 @@ from .geometry.fields import Field
 from .model.problem import Problem
 from .options import Search
 from .records import Minimum, StopReason
+from .search.cells import choose_start
+from .search.grid import grid_landscape
 from .search.guesses import Guess, papers_guess, thomas_fermi
-from .search.race import Rival, race
-from .search.searcher import Searcher
-from .search.simplex_start import SimplexStart
+from .search.likeness import Signature
+from .search.race import Race
+from .search.searcher import Found, Notes, Searcher
+from .search.start import Start
 from .search.survey import thrown_against_wall
 from .search.workers import Workers
 from .state import State
+
+# The leader of an unfinished search is shown on a space that holds it to this relative error.
+_LEADER_ERROR = 1e-3
 
 
 @dataclasses.dataclass(eq=False)
@@ -31,8 +37,9 @@ class Opening:
     """Gives the stages of one solve, and keeps what is learned on the way.
 
     Attributes:
+        notes: Where an earlier search got to.
         against_wall: Rotation throws the cloud against the wall.
-        search_cut_short: Time ran out in the search, so a lower minimum may have been missed.
+        search_cut_short: The search has not ended, so a lower minimum may have been missed.
     """
 
     task: Task
@@ -41,12 +48,13 @@ class Opening:
     guess: Guess | None
     search: Search
     executor: Executor | None = None
+    notes: Notes | None = None
 
     def __post_init__(self) -> None:
-        self._start = SimplexStart(self.task, self.method == "paper")
+        self._start: Start
         self._searcher: Searcher | None = None
         self._fast: FastMethod | None = None
-        self._rivals: list[Rival] = []
+        self._race: Race | None = None
         self.against_wall = self.search_cut_short = False
 
     @property
@@ -57,11 +65,21 @@ class Opening:
     @property
     def minima(self) -> tuple[Minimum, ...]:
         """Those that the search found, the lowest first."""
-        return tuple(sorted((rival.summary() for rival in self._rivals), key=lambda m: m.energy))
+        return () if self._race is None else self._race.minima()
 
-    def stages(self, resumed: State | None, report: Callable[[str], None]) -> Iterator[Stage]:
+    @property
+    def search_notes(self) -> Notes | None:
+        """What lets another call go on with a search that was cut short."""
+        cut_short = self._searcher is not None and self.search_cut_short
+        return self._searcher.notes if self._searcher and cut_short else None
+
+    def stages(
+        self, resumed: State | None, report: Callable[[str], None], after_round: Callable[[], None]
+    ) -> Iterator[Stage]:
         """The levels, beginning with the last one of `resumed` if there is one."""
-        start, problem, paper = self._start, self.task.problem, self.method == "paper"
+        problem, paper = self.task.problem, self.method == "paper"
+        cells = self.task.options.cells if resumed is None else resumed.cells
+        start = self._start = choose_start(self.task, paper, cells)
         model = problem.model
         self.against_wall = bool(model.omega) and thrown_against_wall(start.cloud, problem.domain)
         space: HpSpace
@@ -73,35 +91,47 @@ class Opening:
             space, u, lowest = start.fit(self.guess)
             lowest &= model.has_one_minimum
         elif paper:
-            u, lowest = papers_guess(start.cloud, space := start.space()), True
+            space, lowest = start.space(), True
+            assert isinstance(space, SimplexSpace)
+            u = papers_guess(start.cloud, space)
         elif model.has_one_minimum:
             u, lowest = thomas_fermi(start.cloud, space := start.space()), True
         else:
-            return self._searched(report)
+            return self._searched(report, after_round)
         if paper:
             assert isinstance(space, SimplexSpace)
-            return papers_method(self.task, space, u, resumed is not None)
+            return papers_method(start.task, space, u, resumed is not None)
         self._fast = FastMethod(start.adaptation(lowest), space, u)
         return iter(self._fast)
 
-    def salvage(self) -> list[Stage]:
-        """The stages of the best state of a search that was interrupted."""
-        if self._rivals:
-            return min(self._rivals, key=lambda rival: sum(rival.bounds)).stages
+    def leader(self) -> list[Stage]:
+        """The stages of the best state of a search that has not ended."""
+        if self._race is not None and (stages := self._race.leading()):
+            return stages
         if self._searcher is None:
             return []
-        adaptation = SimplexStart(dataclasses.replace(self.task, clock=Clock(0))).adaptation(False)
-        searcher, seconds = self._searcher, self.task.clock.elapsed
-        stage = next(iter(FastMethod(adaptation, searcher.landscape.space, searcher.best)))
-        return [dataclasses.replace(stage, stop=StopReason.RUNNING, seconds=seconds)]
+        landscape, u = self._searcher.landscape, self._searcher.best
+        point = landscape.rough.at(u)
+        error = _LEADER_ERROR * point.energy_scale
+        found = Found(landscape.space, u, Signature(point.energy, point.parts, 1), error)
+        adaptation = self._start.adaptation(False)
+        adaptation.task = dataclasses.replace(adaptation.task, clock=Clock(0))
+        stage = next(iter(FastMethod(adaptation, *self._start.take(found))))
+        errors = stage.errors._replace(minimisation=max(stage.errors.minimisation, error))
+        seconds = self.task.clock.elapsed
+        return [dataclasses.replace(stage, errors=errors, stop=StopReason.RUNNING, seconds=seconds)]
 
-    def _searched(self, report: Callable[[str], None]) -> Iterator[Stage]:
-        (landscape, pack), clock = self._start.landscape(), self.task.clock
+    def _searched(
+        self, report: Callable[[str], None], after_round: Callable[[], None]
+    ) -> Iterator[Stage]:
+        start, clock = self._start, self.task.clock
+        on_grid = grid_landscape(start.cloud, start.survey, self.task.problem.domain, clock)
+        landscape, pack = on_grid or start.landscape()
         workers = Workers(landscape, pack, self.executor)
         self._searcher = Searcher(landscape, workers, self.search, self.seed, clock, report)
-        for found in self._searcher.run():
-            self._rivals.append(Rival(self._start.adaptation(True), found))
-        winner = race(self._rivals, self.search.rivals, report)
+        self.search_cut_short = True
+        self._race = Race(start, self._searcher.run(self.notes, after_round))
+        winner = self._race.run(self.search.rivals, report)
         self.search_cut_short = clock.expired
         return iter(winner)
 

@@ -11,18 +11,22 @@ class Options:
 
     Attributes:
         order: The polynomial order to start from, and the fixed one of `refine="h"`. By default
-            the fast method takes 6 (4 in 3D), and the paper's 2 (1 with `refine="h"`, but 2 in 3D).
+            the fast method takes 6 (4 in 3D) on simplices, and the paper's 2 (1 with `refine="h"`, but 2 in 3D).
         max_levels: The most spaces to go through: by default 100, or 2000 for the paper's method.
         theta: The paper's method marks elements whose decay is at least θ times the largest.
         gamma: The paper's method leaves a level once a step gains at most γ times the level's gain.
+        cells: "simplex", "tensor" (for boxes), or "auto", which takes tensor cells for a 3D box
+            whose potential suits them, and for a 2D box with many vortices.
     """
 
     order: int | None = None
     max_levels: int | None = None
     theta: float = 1 / 3
     gamma: float = 1e-3
+    cells: str = "auto"
 
     def __post_init__(self) -> None:
+        checks.one_of("cells", self.cells, ("auto", "simplex", "tensor"))
         for name in ("order", "max_levels"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, checks.whole(name, getattr(self, name), 1))

@@ -39,6 +39,10 @@ class Progress:
         """Show `text`."""
         self._bar.set_description_str(text)
 
+    def refresh(self) -> None:
+        """Show the time that has passed."""
+        self._bar.refresh()
+
     def show(self, level: Level) -> None:
         """Show a finished level."""
         digits = -math.log10(max(level.error_estimate, 1e-300) / max(1, abs(level.energy)))

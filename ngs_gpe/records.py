@@ -29,6 +29,7 @@ class StopReason(enum.Enum):
     MAX_SECONDS = "max_seconds"
     MAX_LEVELS = "max_levels"
     MAX_ORDER = "max_order"
+    MEMORY = "memory"
     ROUND_OFF = "round_off"
     QUADRATURE = "quadrature"
     STALLED = "stalled"
@@ -51,7 +52,8 @@ _EXPLANATIONS = {
     "energy_decay": "the last level lowered the energy by at most tol × E, the paper's stop",
     "running": "the solve had not ended yet",
     "max_dofs": "the next space would exceed max_dofs",
-    "max_seconds": "the time allowed by max_seconds ran out",
+    "max_seconds": "the time allowed by max_seconds ran out, or would have on the next level",
+    "memory": "the next space would not fit in the memory that is free",
     "max_levels": "max_levels was reached",
     "max_order": 'the orders are at their limit; refine="hp" can go further',
     "round_off": "the tolerance is below the round-off of the energy",

@@ -15,22 +15,31 @@ from .storage.checkpoint import Checkpoint
 
 # ∫u vanishes, as for a centred vortex, if it is below this share of the sum over the elements.
 _CANCELLED = 1e-6
+# After showing or saving its leader, a search works for so many times as long as that took.
+_REST = 4
 
 
 class Run:
     """One solve.
 
+    Args:
+        callback: Gets the state of each level. If it has a method `preview`, that gets the leader
+            of a search now and then.
+
     Attributes:
         state: The latest state; at first, the one to resume from.
     """
 
-    def __init__(self, opening: Opening) -> None:
+    def __init__(self, opening: Opening, callback: Callable[[State], object] | None = None) -> None:
+        self._callback, self._rest_until = callback, 0.0
+        self._file: Checkpoint | None = None
         self._opening, self._task = opening, opening.task
         self.state: State | None = None
         self._resumed: State | None = None
 
     def resume(self, file: Checkpoint) -> None:
         """Go on from what `file` holds."""
+        self._file, self._opening.notes = file, file.notes
         stored, task = file.state or file.guess, self._task
         if stored is not None and stored.converged and stored.tol <= task.tol:
             self.state = stored
@@ -41,28 +50,54 @@ class Run:
         elif file.guess is not None:
             self._opening.guess = as_guess(file.guess, task.problem)
 
-    def follow(self, observers: list[Callable[[State], object]], display: Progress) -> State:
-        """Go through the levels, and hand each state to the `observers`."""
+    def follow(self, display: Progress) -> State:
+        """Go through the levels."""
         if self.state is not None and self.state.converged:
             return self.state
+        self._task.clock.pulse = display.refresh
         try:
-            for stage in self._opening.stages(self._resumed, display.say):
-                self.state = self._record(stage)
+            for stage in self._opening.stages(self._resumed, display.say, self._after_round):
+                self.state = self._record(stage, self.state)
                 display.show(self.state.history[-1])
-                for observer in observers:
-                    observer(self.state)
-        except (KeyboardInterrupt, StopIteration):
-            for stage in self._opening.salvage() if self.state is None else ():
-                self.state = self._record(stage)
+                self._save(self.state)
+                if self._callback is not None:
+                    self._callback(self.state)
+        except (KeyboardInterrupt, StopIteration, MemoryError) as error:
+            if self.state is None and (leader := self._leader()) is not None:
+                self._save(leader)
+                self.state = leader
             if self.state is None:
                 raise
             if self.state.stop_reason is StopReason.RUNNING:
-                return dataclasses.replace(self.state, stop_reason=StopReason.INTERRUPTED)
+                reason = (
+                    StopReason.MEMORY if isinstance(error, MemoryError) else StopReason.INTERRUPTED
+                )
+                return dataclasses.replace(self.state, stop_reason=reason)
         assert self.state is not None
         return self.state
 
-    def _record(self, stage: Stage) -> State:
-        task, before, result, space = self._task, self.state, stage.result, stage.result.space
+    def _after_round(self) -> None:
+        """Show and save the leader of the search, if anyone wants it."""
+        preview, clock = getattr(self._callback, "preview", None), self._task.clock
+        if (preview or self._file) and (began := clock.elapsed) >= self._rest_until:
+            if (leader := self._leader()) is not None:
+                self._save(leader)
+                if preview is not None:
+                    preview(leader)
+            self._rest_until = clock.elapsed + _REST * (clock.elapsed - began)
+
+    def _leader(self) -> State | None:
+        state = None
+        for stage in self._opening.leader():
+            state = self._record(stage, state)
+        return state
+
+    def _save(self, state: State) -> None:
+        if self._file is not None:
+            self._file.save(state, self._opening.search_cut_short, self._opening.search_notes)
+
+    def _record(self, stage: Stage, before: State | None) -> State:
+        task, result, space = self._task, stage.result, stage.result.space
         history, earlier = ((), ()) if before is None else (before.history, before.levels)
         steps, delay = stage.steps, self._resumed.history[-1].seconds if self._resumed else 0.0
         if self._resumed is not None and space is self._resumed.space:

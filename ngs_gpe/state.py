@@ -98,6 +98,11 @@ class State:
         return self.space.dim
 
     @property
+    def cells(self) -> str:
+        """The kind of cell: "simplex" or "tensor"."""
+        return self.space.cells
+
+    @property
     def ndof(self) -> int:
         """The number of free dofs."""
         return self.space.ndof

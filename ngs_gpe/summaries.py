@@ -26,6 +26,7 @@ def state_table(state: State) -> Table:
     last, error, reason = state.history[-1], state.error_estimate, state.stop_reason
     low, high = state.orders.min(), state.orders.max()
     orders = f"order {low}" if low == high else f"orders {low} to {high}"
+    noun = "tensor cell" if state.cells == "tensor" else "element"
     # The energy's error is the square of the function's, which the other numbers share.
     rough = math.sqrt(max(error, 0) * abs(state.energy))
     momentum = round(state.angular_momentum, 6) + 0.0
@@ -35,7 +36,7 @@ def state_table(state: State) -> Table:
         ("converged", f"{'yes' if state.converged else 'no'}: {reason.explanation}"),
         ("chemical potential μ", _digits(state.chemical_potential, rough, guard=3)),
         *([("angular momentum L", f"{momentum:.6f}")] if state.dim > 1 else []),
-        ("dofs", f"{state.ndof:,} on {_count(last.elements, 'element')} of {orders}"),
+        ("dofs", f"{state.ndof:,} on {_count(last.elements, noun)} of {orders}"),
         (
             "solve",
             f"{state.method}, {state.refine}: {_count(len(state.history), 'level')} "

@@ -53,6 +53,14 @@ class Aim(NamedTuple):
     final: float
 
 
+class Size(NamedTuple):
+    """What a level is predicted to take."""
+
+    ndof: int
+    bytes: float
+    time: float  # as a multiple of the present level's
+
+
 Seen = TypeVar("Seen", bound=Estimate)
 Planned = TypeVar("Planned", bound=Plan)
 
@@ -101,7 +109,7 @@ class Adaptation(ABC, Generic[Seen, Planned]):
         """Whether an empty well is too coarse to tell that it stays empty."""
 
     @abstractmethod
-    def at_max_order(self, space: HpSpace) -> bool:
+    def at_max_order(self, point: Point) -> bool:
         """Whether some order can go no higher."""
 
     @abstractmethod
@@ -113,8 +121,8 @@ class Adaptation(ABC, Generic[Seen, Planned]):
         """`plan`, with what empty wells, the potential and the walls need."""
 
     @abstractmethod
-    def count_dofs(self, point: Point, plan: Planned) -> int:
-        """The size of the space that `plan` leads to."""
+    def size(self, point: Point, plan: Planned) -> Size:
+        """What the level that `plan` leads to takes."""
 
     @abstractmethod
     def refine(self, point: Point, plan: Planned) -> tuple[HpSpace, np.ndarray]:

@@ -63,9 +63,10 @@ class FastMethod:
 
     def __iter__(self) -> Iterator[Stage]:
         (space, u), adaptation = self._start, self._adaptation
-        plan, goal = None, self._task.goal(0)
+        expected, goal = None, self._task.goal(0)
         while True:
-            relaxation = self._minimise(adaptation.evaluate(space, u, goal), plan, goal)
+            self._stopping.begin_level()
+            relaxation = self._minimise(adaptation.evaluate(space, u, goal), expected, goal)
 
             seen, errors = self._estimate(relaxation)
             point, self.at_saddle = relaxation.point, relaxation.at_saddle
@@ -83,16 +84,20 @@ class FastMethod:
                 return
 
             space, u = adaptation.refine(point, plan)
-            del point, relaxation, seen
+            expected = plan.expected
+            del point, relaxation, seen, result, plan
 
-    def _minimise(self, point: Point, plan: Plan | None, goal: float) -> Relaxation:
-        """Come close enough to the minimum for the trials; `plan` led to this space."""
+    def _minimise(self, point: Point, expected: float | None, goal: float) -> Relaxation:
+        """Come close enough to the minimum for the trials, on a space with the `expected` error."""
         clock = self._task.clock
-        if plan is None and not self._adaptation.lowest and (near := saddle_ahead(point, clock)):
+        if (
+            expected is None
+            and not self._adaptation.lowest
+            and (near := saddle_ahead(point, clock))
+        ):
             point, self.at_saddle = near, True
         relaxation = (SaddleRelaxation if self.at_saddle else Relaxation)(point, clock)
-        expected = (plan and plan.expected) or _FIRST_ERROR * point.energy_scale
-        relaxation.approach(_APPROACHED * expected)
+        relaxation.approach(_APPROACHED * (expected or _FIRST_ERROR * point.energy_scale))
         relaxation.approach_quickly(_SMOOTHED * goal, _SMOOTHING_STEPS)
         return relaxation
 
@@ -138,12 +143,12 @@ class FastMethod:
         return self._adaptation.complete(point, plan, errors, goal)
 
     def _within_limits(self, point: Point, seen: Estimate, plan: Plan) -> tuple[Plan, StopReason]:
-        """The plan, or a smaller one if it exceeds `max_dofs`; or why none is worth it."""
+        """The plan, or a smaller one if it exceeds a limit; or why none is worth it."""
         aim = max(plan.expected, seen.total / 1e8)
-        while self._adaptation.count_dofs(point, plan) > self._task.max_dofs:
+        while limit := self._stopping.exceeded(self._adaptation.size(point, plan)):
             aim = max(math.sqrt(aim * seen.total) / 3, 1.5 * aim)
             smaller = self._adaptation.plan(point, seen, Aim(aim, aim))
             if aim > _FUTILE * seen.total or not (smaller.cut.any() or smaller.raised.any()):
-                return plan, StopReason.MAX_DOFS
+                return plan, limit
             plan = smaller
         return plan, StopReason.RUNNING

@@ -11,7 +11,7 @@ from ..records import ErrorParts, Refinement, StopReason
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A problem, and how to solve it."""
+    """A problem, and how to solve it. `max_dofs` is 0 until the kind of cell gives its default."""
 
     problem: Problem
     tol: float

@@ -3,8 +3,9 @@
 from typing import Any
 
 from ..energy.functional import Point
+from ..parallel.memory import free_bytes
 from ..records import ErrorParts, StopReason
-from .adaptation import Adaptation, Plan
+from .adaptation import Adaptation, Plan, Size
 
 # Below this share of the tolerance, the space is fine enough to make sure of the minimum on.
 SETTLED = 0.9
@@ -16,6 +17,9 @@ _ROUGH_OF_GOAL, _ROUGH_OF_ERROR, _TOO_ROUGH = 0.1, 0.3, 0.2
 # A solve has stalled if so many levels leave this share of the best estimate before them.
 _STALLED_LEVELS, _STALLED_SHARE = 8, 0.7
 _MOST_LEVELS = 100
+# A level is begun if it should end within this share beyond the time limit. One that is smaller or
+# shorter than the other two is begun without a look at the memory or the clock.
+_OVERRUN, _SMALL_BYTES, _SHORT_SECONDS = 0.1, 20e6, 1.0
 
 
 class Stopping:
@@ -24,6 +28,23 @@ class Stopping:
     def __init__(self, adaptation: Adaptation[Any, Any]) -> None:
         self._adaptation, self._task = adaptation, adaptation.task
         self._totals: list[float] = []
+        self._began = 0.0
+
+    def begin_level(self) -> None:
+        """Note the time, from which that of the next level is predicted."""
+        self._began = self._task.clock.elapsed
+
+    def exceeded(self, size: Size) -> StopReason | None:
+        """The limit that a next level of this `size` would break."""
+        clock = self._task.clock
+        if size.ndof > self._task.max_dofs:
+            return StopReason.MAX_DOFS
+        if size.bytes > _SMALL_BYTES and size.bytes > free_bytes():
+            return StopReason.MEMORY
+        seconds = size.time * (clock.elapsed - self._began)
+        if seconds > max(clock.left + _OVERRUN * clock.limit, _SHORT_SECONDS):
+            return StopReason.MAX_SECONDS
+        return None
 
     def reachable(self, point: Point, errors: ErrorParts) -> float:
         """The tolerance, or what round-off and quadrature leave of it."""
@@ -51,7 +72,7 @@ class Stopping:
         bearable = _ROUGH_OF_GOAL * goal, _ROUGH_OF_ERROR * errors.discretisation, errors.round_off
         if errors.quadrature > max(bearable):
             adaptation.improve_quadrature()
-        elif idle and adaptation.at_max_order(point.space):
+        elif idle and adaptation.at_max_order(point):
             return StopReason.MAX_ORDER
         if len(self._totals) >= (task.options.max_levels or _MOST_LEVELS):
             return StopReason.MAX_LEVELS

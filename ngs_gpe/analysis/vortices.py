@@ -9,11 +9,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, depth_first_order
 from scipy.spatial import KDTree
 
-from ..fem.simplex.lattice import Lattice, sample_lattice
-from ..fem.space import HpSpace
+from ..fem.lattice import Lattice
+from ..fem.space import Space
 
 CUTOFF = 0.01
-_MOST_CELLS = 3_000_000
 
 
 @dataclass(frozen=True)
@@ -56,21 +55,17 @@ class VortexLine:
 
 
 def find_vortices(
-    space: HpSpace, u: np.ndarray, cutoff: float = CUTOFF
+    space: Space, u: np.ndarray, cutoff: float = CUTOFF
 ) -> tuple[Vortex, ...] | tuple[VortexLine, ...]:
     """The zeros of `u` that a loop of density above `cutoff` times the peak density encloses."""
     if space.dim == 1 or not np.iscomplexobj(u):
         return ()
-    means = (np.abs(space.modes(u)) ** 2).sum(axis=1)
-    elements = np.flatnonzero(means >= (0 if space.dim == 2 else 0.02 * cutoff * means.max()))
-    divisions = min(2 * space.orders.max() + 1, (_MOST_CELLS / len(elements)) ** (1 / space.dim))
-    divisions = max(int(divisions if space.dim == 2 else 0.7 * divisions), 1)
-    lattice = sample_lattice(space, u, divisions, elements)
+    lattice = space.lattice(u, cutoff)
     level = np.sqrt(cutoff) * np.abs(lattice.values).max()
     return (_points if space.dim == 2 else _lines)(space, u, lattice, level)
 
 
-def _points(space: HpSpace, u: np.ndarray, lattice: Lattice, level: float) -> tuple[Vortex, ...]:
+def _points(space: Space, u: np.ndarray, lattice: Lattice, level: float) -> tuple[Vortex, ...]:
     """One vortex for each connected patch of low density that has a winding and no wall."""
     cells, size = lattice.cells, np.abs(lattice.values)
     windings = _windings(lattice.values[cells])
@@ -102,7 +97,7 @@ def _points(space: HpSpace, u: np.ndarray, lattice: Lattice, level: float) -> tu
 
 
 def _centre(
-    space: HpSpace, u: np.ndarray, centre: np.ndarray, radius: float, winding: int
+    space: Space, u: np.ndarray, centre: np.ndarray, radius: float, winding: int
 ) -> np.ndarray:
     """The centre of a multiple vortex, from the phase on a circle around it.
 
@@ -120,7 +115,7 @@ def _centre(
     return centre
 
 
-def _lines(space: HpSpace, u: np.ndarray, lattice: Lattice, level: float) -> tuple[VortexLine, ...]:
+def _lines(space: Space, u: np.ndarray, lattice: Lattice, level: float) -> tuple[VortexLine, ...]:
     """Chain the faces that zeros pierce, and keep the stretches that lie within the cloud."""
     corner_values = lattice.values[lattice.cells]
     crossed = np.ones(len(corner_values), bool)
@@ -168,7 +163,7 @@ def _lines(space: HpSpace, u: np.ndarray, lattice: Lattice, level: float) -> tup
 
 
 def _surroundings(
-    space: HpSpace, u: np.ndarray, points: np.ndarray, links: np.ndarray, core: float, level: float
+    space: Space, u: np.ndarray, points: np.ndarray, links: np.ndarray, core: float, level: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The tangent at each zero, and the winding and radius of the least loop above `level`."""
     graph = _graph(links, len(points)).tocsr()
@@ -204,7 +199,7 @@ def _graph(edges: np.ndarray, nodes: int) -> coo_array:
     return coo_array((np.ones(len(edges), np.int8), tuple(edges.T)), shape=(nodes, nodes))
 
 
-def _polish(space: HpSpace, u: np.ndarray, starts: np.ndarray, reach: np.ndarray) -> np.ndarray:
+def _polish(space: Space, u: np.ndarray, starts: np.ndarray, reach: np.ndarray) -> np.ndarray:
     """Newton's method for u = 0. A point that would stray beyond `reach` stays where it is."""
     points, dim = starts.copy(), space.dim
     offsets = 1e-6 * reach[:, None, None] * np.eye(dim + 1, dim, -1)

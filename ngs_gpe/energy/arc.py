@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ..fem.discretisation import real_product
-from ..linalg.vectors import combination, inner
+from ..linalg.vectors import inner
 from .functional import Point
 
 # Below this angle the energy is a parabola, to five digits.
@@ -30,9 +30,8 @@ class Arc:
 
     def __init__(self, point: Point, direction: np.ndarray) -> None:
         functional, sphere = point.functional, point.functional.sphere
-        radial = sphere.inners(point.mass, direction) / sphere.norms
         self._point = point
-        self._direction = d = functional.sample(combination((1, direction), (-radial, point.u)))
+        self._direction = d = functional.sample(point.tangent(direction))
         squares = np.maximum(sphere.inners(d.u, d.mass), 1e-300 * sphere.norms)
         self.length = float(np.sqrt(squares.sum()))
         self._scales = np.sqrt(sphere.norms / squares)

@@ -5,18 +5,29 @@ positive, no function of the space is lower by more than δ. That holds for most
 no vortex.
 """
 
+import itertools
+
 import numpy as np
 
 from ..clock import Clock
 from ..fem.discretisation import real_product
+from ..linalg.eigenvalues import Eigenpairs, lobpcg
 from ..linalg.vectors import Solver, inner
+from ..parallel.threads import each
 from .functional import Point
-from .metrics import Metric, excess, hamiltonian_coefficient, hessian_coefficient
+from .metrics import Metric, excess, hamiltonian_coefficient, hessian_coefficient, plain_metric
+from .weyl import EMPTY, state_density
 
 # A cheap rule may stand in for the exact one if it moves μ by less than this many gaps.
 _CHEAP_RULE_SLACK = 10
 # Inverse iteration with a shift within a factor of 8 of the gap needs about this many steps.
 _INVERSE_ITERATIONS = 25
+# Without a factor, LOBPCG gets so many steps. The first orbital above u is then known well enough
+# once its residual is this share of its distance from μ.
+_ORBITAL_STEPS, _ORBITAL_ACCURACY = 150, 0.5
+# A cloud is in one piece if it is at each of these shares of its peak density, with no more than
+# the second share of its peak of the other sign, and no more than so many states in empty places.
+_CONTOURS, _OTHER_SIGN, _EMPTY_STATES = (0.2, 1e-2, 1e-3, EMPTY), 1e-2, 0.05
 
 
 def smallest_gap(point: Point) -> float:
@@ -24,9 +35,14 @@ def smallest_gap(point: Point) -> float:
     return point.round_off + point.functional.discretisation.matrix_round_off(point.densities)
 
 
-def is_lowest_orbital(point: Point, gap: float) -> bool:
+def is_lowest_orbital(point: Point, gap: float, clock: Clock) -> bool:
     """Whether H − μ + gap is positive. A cheap rule is tried first, if it is accurate enough."""
     discretisation = point.functional.discretisation
+    if not discretisation.factors:
+        if _is_one_cloud(point):
+            return True
+        found = _orbitals(point, gap, clock)
+        return found.converged and bool(found.values[0] >= -gap)
     if point.functional.sphere.groups == 1 and (pairs := discretisation.cheap_values(point)):
         offset = inner(point.u, point.kinetic)
         for rule, values in pairs:
@@ -45,6 +61,9 @@ def hamiltonian(point: Point, shift: float, exact: bool = True) -> Solver | None
 
 def lowest_orbital(point: Point, gap: float, clock: Clock) -> tuple[np.ndarray, Metric]:
     """The lowest eigenfunction of an H that has one below μ − gap, and H − μ + δ as a metric."""
+    if not point.functional.discretisation.factors:
+        found = _orbitals(point, gap, clock, decided=False)
+        return found.vectors[0], plain_metric(point)._replace(shift=max(-found.values[0], gap))
     while (factor := hamiltonian(point, gap := 8 * gap)) is None:
         pass
     orbital = np.random.default_rng(0).standard_normal(point.u.shape)
@@ -61,3 +80,67 @@ def hessian_is_positive(point: Point, shift: float) -> bool:
     if not (point.model.convex and unknowns > 1 and discretisation.can_couple(unknowns)):
         return False
     return discretisation.factor(point, hessian_coefficient(point, shift), exact=True) is not None
+
+
+def _is_one_cloud(point: Point) -> bool:
+    """A real eigenfunction of one sign is the lowest, unless tunnelling is too weak to tell."""
+    if point.is_complex or point.model.coupling is not None:
+        return False
+    discretisation, blocks = point.functional.discretisation, range(len(point.densities))
+    peaks = np.max([density.max(axis=(1, 2)) for density in point.densities], axis=0)
+
+    def empty_states(place: int) -> float:
+        empty = point.densities[place] < EMPTY * peaks[:, None, None]
+        allowed = empty & (point.potentials[place] < point.mu[:, None])
+        return float(state_density(point, place)[allowed].sum()) if allowed.any() else 0.0
+
+    other_sign = np.minimum(point.u.max(axis=1), -point.u.min(axis=1))
+    if (other_sign > _OTHER_SIGN * np.sqrt(peaks)).any() or sum(
+        map(empty_states, blocks)
+    ) > _EMPTY_STATES:
+        return False
+
+    def connected(contour: tuple[int, float]) -> bool:
+        row, share = contour
+        return discretisation.in_one_piece([d[row] > share * peaks[row] for d in point.densities])
+
+    return all(
+        each(connected, itertools.product(range(len(peaks)), _CONTOURS), discretisation.threaded)
+    )
+
+
+def _orbitals(point: Point, gap: float, clock: Clock, decided: bool = True) -> Eigenpairs:
+    """The lowest eigenpairs of H − μ: those of u, and one more.
+
+    Args:
+        decided: Stop as soon as one lies below −gap.
+    """
+    metric, dtype, real = plain_metric(point), point.u.dtype, point.u.real.dtype
+
+    def applied(vectors: list[np.ndarray]) -> np.ndarray:
+        table = np.array([(v, *point.hessian(v, frozen=True)) for v in vectors]).swapaxes(0, 1)
+        return np.ascontiguousarray(table).reshape(3, len(vectors), -1).view(real)
+
+    def expand(residuals: np.ndarray) -> np.ndarray:
+        shaped = residuals.astype(real, copy=False).view(dtype).reshape(-1, *point.u.shape)
+        return applied([metric.solver.solve(residual) for residual in shaped])
+
+    def accept(values: np.ndarray, errors: np.ndarray) -> bool:
+        residual = np.sqrt(errors[-1] * metric.shift)
+        known = residual <= _ORBITAL_ACCURACY * max(abs(values[-1]), gap) and errors[0] <= max(
+            gap, -values[0] / 100
+        )
+        return bool(known or (decided and values[0] < -gap))
+
+    # The noise lies wherever the trap is low, so it holds the states of every well.
+    def noise(place: int) -> np.ndarray:
+        low = np.exp(-np.clip((point.potentials[place] - point.mu[:, None]) / metric.shift, 0, 30))
+        weights, own = low * point.functional.rules[place].weights, point.values[place]
+        numbers = np.random.default_rng(place).standard_normal(own.view(real).shape).astype(real)
+        return (np.sqrt(weights)[:, None] * numbers.view(own.dtype)).astype(own.dtype)
+
+    rough = point.functional.discretisation.moments(noise)
+    smooth = expand(expand(rough.reshape(1, -1).view(real))[2])
+    start = np.concatenate([applied(point.functional.sphere.apart(point.u)), smooth], axis=1)
+    found = lobpcg(expand, start, accept, _ORBITAL_STEPS, lambda: clock.expired, dtype)
+    return found._replace(vectors=found.vectors.view(dtype).reshape(-1, *point.u.shape))

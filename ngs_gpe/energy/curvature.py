@@ -32,6 +32,6 @@ def lowest_modes(point: Point, count: int, accuracy: float, steps: int, clock: C
         return bool((errors <= allowed)[:count].all())
 
     # Two rounds of smoothing leave little of the noise but its soft part.
-    found = lobpcg(expand, expand(noise)[2], accept, steps, lambda: clock.expired)
+    found = lobpcg(expand, expand(expand(noise)[2]), accept, steps, lambda: clock.expired)
     vectors = found.vectors[:count].view(dtype).reshape(-1, *shape)
     return Eigenpairs(found.values[:count], vectors, found.converged)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..fem.discretisation import Discretisation, Rule, Sampled, real_product
-from ..fem.space import HpSpace
+from ..fem.space import HpSpace, Space
 from ..lazy import cached_property
 from ..linalg.vectors import Factor, combination, inner
 from ..model.model import Model
@@ -50,7 +50,7 @@ class Point(Sampled):
         return self.functional.model
 
     @property
-    def space(self) -> HpSpace:
+    def space(self) -> Space:
         """Where u lies."""
         return self.functional.space
 
@@ -70,6 +70,7 @@ class Point(Sampled):
     def measured(self) -> Measured:
         """What is reported of this point."""
         mu = np.broadcast_to(self.mu[:, 0], len(self.u))
+        assert isinstance(self.space, HpSpace)
         return Measured(self.space, self.u, self.energy, self.parts, tuple(mu.tolist()))
 
     @property
@@ -138,7 +139,7 @@ class Functional:
     Real functions are computed on in real arithmetic, if the model allows that.
     """
 
-    def __init__(self, space: HpSpace, discretisation: Discretisation) -> None:
+    def __init__(self, space: Space, discretisation: Discretisation) -> None:
         self.space, self.discretisation = space, discretisation
         self.model, self.rules = discretisation.model, discretisation.rules
         self.sphere = Sphere(self.model)
@@ -216,9 +217,9 @@ class Functional:
         kinetic = inner(u.u, u.kinetic) - rotation
         return energy_parts(kinetic=kinetic, potential=potential, rotation=rotation, **named)
 
-    def centrifugal(self, rule: Rule) -> np.ndarray | float:
+    def centrifugal(self, rule: Rule) -> np.ndarray:
         """(k, m, n): ½mω²(x² + y²), by which −Δ/2m − ωL falls short of being positive."""
         if not self.model.omega:
-            return 0.0
+            return np.zeros((), rule.potential.dtype)
         factors = self.model.omega**2 / 2 * self.model.masses
         return factors.astype(rule.radii.dtype)[:, None, None] * rule.radii

@@ -114,6 +114,10 @@ class Discretisation(ABC):
         """The rules and values of a factor that is not exact; None if they miss the potential."""
         return None
 
+    def in_one_piece(self, masks: list[np.ndarray]) -> bool:
+        """Whether the points that are marked (m, n) in each block are known to hang together."""
+        return False
+
     def matrix_round_off(self, densities: list[np.ndarray]) -> float:
         """The round-off of ⟨u, Hu⟩ from assembled matrices."""
         return 0.0

@@ -8,9 +8,11 @@ import ngsolve as ng
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..geometry import grids
 from ..geometry.fields import Field
 from ..model.model import Model
 from .discretisation import Discretisation
+from .lattice import Lattice
 
 
 class Samples(NamedTuple):
@@ -34,7 +36,7 @@ class Projector(ABC):
     def sample(self, name: str, field: Field) -> list[np.ndarray]:
         """The values (m, n) of a user's field, which errors call `name`."""
 
-    def sample_function(self, space: "HpSpace", u: np.ndarray) -> list[np.ndarray]:
+    def sample_function(self, space: "Space", u: np.ndarray) -> list[np.ndarray]:
         """The values of a function of any space; 0 outside its domain."""
         every = np.concatenate([x.reshape(len(x), -1) for x in self.positions], axis=1)
         return self.grouped(space.evaluate(u, every.T))
@@ -58,46 +60,11 @@ class Projector(ABC):
         """The function of the space that is closest to these values."""
 
 
-class HpSpace(ABC):
-    """Continuous piecewise polynomials that vanish on the wall.
+class Space(ABC):
+    """Functions as vectors of `ndof` coefficients, or as arrays with one such row a component."""
 
-    A function in it is a real or complex vector of `ndof` coefficients. A space is never changed:
-    `refine` returns a new one.
-
-    Args:
-        mesh: A mesh, or any other domain, whose coarse mesh is taken. It is copied.
-        orders: One polynomial order, or one for each element.
-
-    Attributes:
-        cells: "simplex" or "tensor".
-        mesh: The NGSolve mesh.
-        orders: (elements,) the order of each element.
-        fes: The NGSolve space that holds the functions.
-        ndof: The number of free dofs.
-    """
-
-    cells: ClassVar[str]
     dim: int
     ndof: int
-    orders: np.ndarray
-    mesh: ng.Mesh
-    fes: ng.FESpace
-
-    def __new__(cls, mesh: object = None, *rest: Any, **named: Any) -> "HpSpace":
-        kinds = [kind for kind in cls.__subclasses__() if kind.takes(mesh)]
-        return super().__new__(kinds[0] if cls is HpSpace else cls)
-
-    def __init__(self, mesh: object, orders: ArrayLike = 2) -> None:  # noqa: B027
-        """Each kind of space takes these arguments."""
-
-    def __repr__(self) -> str:
-        low, high = self.orders.min(), self.orders.max()
-        return f"<HpSpace: {len(self.orders)} elements, orders {low} to {high}, {self.ndof} dofs>"
-
-    @staticmethod
-    @abstractmethod
-    def takes(mesh: object) -> bool:
-        """Whether `HpSpace(mesh)` is a space of this kind."""
 
     @property
     @abstractmethod
@@ -121,20 +88,62 @@ class HpSpace(ABC):
         """The rows of `u`, and the potentials, at a few points of each element."""
 
     @abstractmethod
-    def element_integrals(self, u: np.ndarray) -> np.ndarray:
-        """(elements,): ∫ u over each."""
-
-    @abstractmethod
     def angular_momentum(self, u: np.ndarray) -> float:
         """⟨u, Lu⟩, with L = −i(x∂ᵧ − y∂ₓ), summed over the rows of `u` if it has several."""
 
     @abstractmethod
-    def grid_function(self, u: np.ndarray) -> ng.GridFunction:
-        """A copy of `u` as a complex NGSolve function."""
-
-    @abstractmethod
     def projector(self) -> Projector:
         """What brings functions into this space."""
+
+    @abstractmethod
+    def lattice(self, u: np.ndarray, cutoff: float) -> Lattice:
+        """`u` on a mesh that shows its zeros, wherever the density nears `cutoff` of its peak."""
+
+
+class HpSpace(Space):
+    """Continuous piecewise polynomials that vanish on the wall.
+
+    A function in it is a real or complex vector of `ndof` coefficients. A space is never changed:
+    `refine` returns a new one.
+
+    Args:
+        mesh: A mesh, or any other domain, whose coarse mesh is taken. It is copied. A grid of
+            quadrilaterals or hexahedra gives tensor cells.
+        orders: One polynomial order, or one for each element.
+
+    Attributes:
+        cells: "simplex" or "tensor".
+        mesh: The NGSolve mesh.
+        orders: (elements,) the order of each element.
+        fes: The NGSolve space that holds the functions.
+        ndof: The number of free dofs.
+    """
+
+    cells: ClassVar[str]
+    orders: np.ndarray
+    mesh: ng.Mesh
+    fes: ng.FESpace
+
+    def __new__(cls, mesh: object = None, *rest: Any, **named: Any) -> "HpSpace":
+        if cls is HpSpace:
+            wanted = "tensor" if grids.is_grid(mesh) else "simplex"
+            return super().__new__(next(k for k in cls.__subclasses__() if k.cells == wanted))
+        return super().__new__(cls)
+
+    def __init__(self, mesh: object, orders: ArrayLike = 2) -> None:
+        """Each kind of space takes these arguments."""
+
+    def __repr__(self) -> str:
+        low, high = self.orders.min(), self.orders.max()
+        return f"<HpSpace: {len(self.orders)} elements, orders {low} to {high}, {self.ndof} dofs>"
+
+    @abstractmethod
+    def element_integrals(self, u: np.ndarray) -> np.ndarray:
+        """(elements,): ∫ u over each."""
+
+    @abstractmethod
+    def grid_function(self, u: np.ndarray) -> ng.GridFunction:
+        """A copy of `u` as a complex NGSolve function."""
 
     @abstractmethod
     def discretise(self, model: Model) -> Discretisation:
@@ -158,7 +167,8 @@ def refine(
 
     Children inherit the order of their parent. `p` may also hold by how much to raise each order.
     On simplices, orders are then raised until neighbours differ by at most one, and stop at 20 in
-    1D, 16 in 2D and 10 in 3D. Returns the new space and `u` in it; the old space stays valid.
+    1D, 16 in 2D and 10 in 3D. On tensor cells the marks hold for the whole slabs through the
+    element, and orders stop at 32, or 24 in 3D. Returns the new space and `u` in it; the old space stays valid.
     """
     count = len(space.orders)
     for name, marks in (("h", h), ("p", p)):

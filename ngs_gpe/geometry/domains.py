@@ -19,7 +19,7 @@ from netgen import occ
 
 from .. import checks
 from ..lazy import cached_property
-from . import attached, simplices
+from . import attached, grids, simplices
 from .files import reading
 from .simplices import NETGEN_LOCK, Simplices
 
@@ -36,22 +36,42 @@ class Domain(ABC):
     def mesh(self) -> ng.Mesh:
         """A new, coarse mesh of the domain, which the caller may change."""
 
+    @property
+    def periodic(self) -> tuple[bool, ...]:
+        """For each axis, whether its ends are joined instead of being walls."""
+        return (False,) * self.dim
+
 
 @dataclass(frozen=True, repr=False)
 class Box(Domain):
-    """A product of intervals."""
+    """A product of intervals.
+
+    Attributes:
+        joined: The periodic axes.
+        lines: The grid lines on each axis, if the box was given as a mesh.
+    """
 
     ranges: tuple[tuple[float, float], ...]
+    joined: tuple[int, ...] = ()
+    lines: tuple[tuple[float, ...], ...] | None = None
 
     @property
     def dim(self) -> int:
         return len(self.ranges)
 
+    @property
+    def periodic(self) -> tuple[bool, ...]:
+        return tuple(axis in self.joined for axis in range(self.dim))
+
     def mesh(self) -> ng.Mesh:
+        if self.lines is not None:
+            return grid([np.array(lines) for lines in self.lines])
         return grid([np.linspace(low, high, 3) for low, high in self.ranges])
 
     def __repr__(self) -> str:
-        return "box(" + ", ".join(f"({low:g}, {high:g})" for low, high in self.ranges) + ")"
+        arguments = [f"({low:g}, {high:g})" for low, high in self.ranges]
+        arguments += [f"periodic={self.periodic}"] * bool(self.joined)
+        return f"box({', '.join(arguments)})"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -133,8 +153,12 @@ class Shape(Domain):
         return self.label
 
 
-def box(*ranges: Sequence[float]) -> Box:
-    """The interval, rectangle or cuboid with the given (low, high) range on each axis."""
+def box(*ranges: Sequence[float], periodic: bool | Sequence[bool] = False) -> Box:
+    """The interval, rectangle or cuboid with the given (low, high) range on each axis.
+
+    Args:
+        periodic: Join the ends of all axes, or of each, instead of putting walls there.
+    """
     if not 1 <= len(ranges) <= 3:
         raise ValueError(f"a box needs one, two or three (low, high) ranges, not {len(ranges)}")
     pairs = []
@@ -148,7 +172,12 @@ def box(*ranges: Sequence[float]) -> Box:
         if not max(1e-30, 1e-9 * max(-low, high)) < high - low < 1e30:
             raise ValueError(f"the box's {axis} range ({low!r}, {high!r}) cannot be resolved")
         pairs.append((low, high))
-    return Box(tuple(pairs))
+    flags = np.asarray(periodic)
+    if flags.dtype != bool or flags.shape not in ((), (len(pairs),)):
+        raise ValueError(
+            f"periodic must be True or False, for all axes or for each, not {periodic!r}"
+        )
+    return Box(tuple(pairs), tuple(np.flatnonzero(np.broadcast_to(flags, len(pairs))).tolist()))
 
 
 def disc(radius: float) -> Shape:
@@ -169,6 +198,14 @@ def as_domain(domain: Any) -> Domain:
         return domain
     if isinstance(domain, str | os.PathLike):
         return _from_file(domain)
+    if grids.is_grid(domain):
+        breaks, _, periodic = grids.read_grid(domain)
+        lines = tuple(tuple(own.tolist()) for own in breaks)
+        return Box(
+            tuple((own[0], own[-1]) for own in lines),
+            tuple(np.flatnonzero(periodic).tolist()),
+            lines,
+        )
     if isinstance(domain, occ.OCCGeometry):
         domain = domain.shape
     if isinstance(domain, occ.TopoDS_Shape):

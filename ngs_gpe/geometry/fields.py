@@ -1,6 +1,7 @@
 """Evaluate what users give as a potential or a guess: numbers, NGSolve formulas, functions."""
 
 import numbers
+import threading
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -8,6 +9,9 @@ import ngsolve as ng
 import numpy as np
 
 Field: TypeAlias = complex | ng.CoefficientFunction | Callable[..., Any]
+
+# A user's function need not be safe to call from two threads at once.
+USERS_CODE = threading.RLock()
 
 
 def check(name: str, field: Any) -> None:

@@ -1,6 +1,7 @@
 """Meshes of quadrilaterals or hexahedra that are tensor grids."""
 
 import math
+from typing import Any
 
 import netgen.meshing
 import ngsolve as ng
@@ -94,3 +95,25 @@ def _is_straight(mesh: netgen.meshing.Mesh, corners: np.ndarray) -> bool:
         found = ng.CF((ng.x, ng.y, ng.z))(points)[:, :dim]
     expected = np.where(CORNERS[dim], inside, 1 - inside).prod(axis=1) @ corners
     return bool(np.abs(found - expected).max() <= 10 * _blur(corners))
+
+
+def is_grid(mesh: object) -> bool:
+    """Whether `mesh` is an NGSolve or Netgen mesh that `read_grid` takes."""
+    source = mesh.ngmesh if isinstance(mesh, ng.Mesh) and mesh.deformation is None else mesh
+    return isinstance(source, netgen.meshing.Mesh) and tensor_breaks(source) is not None
+
+
+def read_grid(mesh: object) -> tuple[list[np.ndarray], np.ndarray, tuple[bool, ...]]:
+    """What `tensor_breaks` gives, and for each axis whether its ends are named "periodic"."""
+    source: Any = mesh.ngmesh if isinstance(mesh, ng.Mesh) else mesh
+    found = tensor_breaks(source)
+    assert found is not None
+    dim, points = source.dim, np.array(source.Coordinates())
+    periodic = [False] * dim
+    if "periodic" in source.GetRegionNames(dim=dim - 1):
+        with NETGEN_LOCK:
+            view = ng.Mesh(source)
+        for facet in view.Boundaries("periodic").Elements():
+            corners = points[[vertex.nr for vertex in facet.vertices], :dim]
+            periodic[int(np.ptp(corners, axis=0).argmin())] = True
+    return *found, tuple(periodic)

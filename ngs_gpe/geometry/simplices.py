@@ -66,15 +66,17 @@ def from_netgen(source: netgen.meshing.Mesh) -> Simplices:
     return Simplices(points, cells, table["index"].astype(np.int64) - 1, ())
 
 
-def to_ngsolve(simplices: Simplices) -> ng.Mesh:
+def to_ngsolve(simplices: Simplices, orient: bool = True) -> ng.Mesh:
     """Build an NGSolve mesh whose whole boundary is named "wall".
 
-    Vertices and elements keep their numbers. Elements are turned to positive orientation.
+    Vertices and elements keep their numbers. With `orient`, elements are turned to positive
+    orientation.
     """
     points, cells, regions, names = simplices
     dim = points.shape[1]
     cells = cells.copy()
     turned = signed_volumes(points[cells]) * (-1 if dim == 3 else 1) < 0  # Netgen's handedness
+    turned &= orient
     cells[turned, :2] = cells[turned, 1::-1]
 
     mesh = netgen.meshing.Mesh(dim=dim)

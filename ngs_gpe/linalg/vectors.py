@@ -4,7 +4,7 @@ The pieces do not depend on the number of threads, and so neither does the round
 """
 
 from collections.abc import Callable
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -13,9 +13,8 @@ from ..parallel.threads import CACHE_SIZE, batches, each
 # One number, or a column (k, 1) with one for each row.
 Factor: TypeAlias = complex | np.ndarray
 
-_PIECE = CACHE_SIZE // 2
 # A shorter vector is done before another thread has woken up.
-_LONG = 3 * _PIECE
+_LONG = 2 * CACHE_SIZE
 
 
 class Solver(Protocol):
@@ -27,7 +26,7 @@ class Solver(Protocol):
 
 def inner(a: np.ndarray, b: np.ndarray) -> float:
     """Re(aᴴb)"""
-    return overlap(a, b).real
+    return float(np.vdot(a, b).real) if a.size < 2 * _LONG else overlap(a, b).real
 
 
 def overlap(a: np.ndarray, b: np.ndarray) -> complex:
@@ -41,22 +40,15 @@ def overlap(a: np.ndarray, b: np.ndarray) -> complex:
 def combination(*terms: tuple[Factor, np.ndarray], out: np.ndarray | None = None) -> np.ndarray:
     """Σ factor × array, in the type of the first array. `out` may be that array."""
     first = terms[0][1]
-    factors = [
-        f.astype(first.real.dtype if f.dtype.kind == "f" else first.dtype)
-        if isinstance(f, np.ndarray)
-        else f
-        for f, _ in terms
-    ]
     result = np.empty_like(first) if out is None else out
-    unit = isinstance(factors[0], int) and factors[0] == 1 and len(terms) > 1
-
-    def add(part: slice) -> None:
-        total = result[..., part]
-        left = first[..., part] if unit else np.multiply(first[..., part], factors[0], out=total)
-        for factor, (_, array) in zip(factors[1:], terms[1:], strict=True):
-            left = np.add(left, factor * array[..., part], out=total)
-
-    in_pieces(add, first.shape[-1])
+    plain = [(_plain(factor, first), array) for factor, array in terms]
+    if first.shape[-1] < _LONG:
+        _add(plain, result)
+    else:
+        in_pieces(
+            lambda part: _add([(f, array[..., part]) for f, array in plain], result[..., part]),
+            first.shape[-1],
+        )
     return result
 
 
@@ -65,4 +57,25 @@ def in_pieces(work: Callable[[slice], None], length: int) -> None:
     if length < _LONG:
         work(slice(None))
     else:
-        each(work, batches(length, _PIECE))
+        each(work, batches(length, CACHE_SIZE))
+
+
+def _plain(factor: Factor, like: np.ndarray) -> Factor:
+    """A factor that does not raise the precision of a product."""
+    if not isinstance(factor, np.ndarray):
+        return factor
+    if factor.size == 1:
+        return factor.item()
+    return factor.astype(like.real.dtype if factor.dtype.kind == "f" else like.dtype)
+
+
+def _add(terms: list[tuple[Any, np.ndarray]], out: np.ndarray) -> None:
+    """The whole numbers 1 and −1 as factors take no product."""
+    factor, total = terms[0]
+    if type(factor) is not int or factor != 1 or len(terms) == 1:
+        total = np.multiply(total, factor, out=out)
+    for factor, array in terms[1:]:
+        if type(factor) is int and abs(factor) == 1:
+            total = (np.add if factor > 0 else np.subtract)(total, array, out=out)
+        else:
+            total = np.add(total, factor * array, out=out)

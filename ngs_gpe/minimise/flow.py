@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
 
 from .. import checks
 from ..clock import Clock
@@ -11,11 +12,14 @@ from ..energy.arc import Arc
 from ..energy.certificates import hamiltonian
 from ..energy.energy import Energy
 from ..energy.functional import Point
+from ..energy.metrics import plain_metric
 from ..linalg.vectors import Solver, inner
 from .minimiser import Minimiser, Outcome
 
 # Factor anew once a correction is more than this share of the one before.
 _DRIFT = 0.03
+# Conjugate gradients need a few dozen steps; after so many, round-off has stopped them.
+_MOST_STEPS = 500
 
 
 class Flow(Minimiser):
@@ -45,6 +49,8 @@ class Flow(Minimiser):
         return point, 0.0
 
     def _solve(self, point: Point) -> np.ndarray:
+        if not point.functional.discretisation.factors:
+            return self._iterate(point)
         if self._factor is not None:
             z = change = self._factor.solve(point.residual)
             size = first = inner(point.residual, z)
@@ -61,6 +67,25 @@ class Flow(Minimiser):
             shift += abs(shift) + point.energy_scale
         self._factor, self._potentials = factor, point.potentials
         return factor.solve(point.residual)
+
+    def _iterate(self, point: Point) -> np.ndarray:
+        """By conjugate gradients, on a space that factors nothing."""
+        shape, dtype, solver = point.u.shape, point.u.dtype, plain_metric(point).solver
+        level = point.mu.max() + coercive_shift(point)
+
+        def metric(flat: np.ndarray) -> np.ndarray:
+            applied, mass = point.hessian(flat.reshape(shape), frozen=True)
+            return (applied + level * mass).ravel()
+
+        def precondition(flat: np.ndarray) -> np.ndarray:
+            return solver.solve(flat.reshape(shape)).ravel()
+
+        size = (point.u.size,) * 2
+        operator, inverse = (LinearOperator(size, f, dtype=dtype) for f in (metric, precondition))
+        solved, _ = cg(
+            operator, point.residual.ravel(), rtol=self.accuracy, maxiter=_MOST_STEPS, M=inverse
+        )
+        return solved.reshape(shape)
 
     def _defect(self, point: Point, v: np.ndarray) -> np.ndarray:
         """The factored operator less the present one, applied to `v`. Only the field differs."""

@@ -18,8 +18,9 @@ from .minimiser import Outcome
 from .newton import Newton
 from .turning import asymmetry, best_turn
 
-# L-BFGS gets so many rounds of so many steps. If they do not suffice, there are soft modes.
-_ROUNDS, _ROUND_STEPS = 3, 12
+# L-BFGS gets rounds of so many steps. If they do not suffice, there are soft modes.
+# Without a factor the steps are cheap and weaker, and Newton's method has no advantage so soon.
+_ROUND_STEPS, _CHEAP_ROUND_STEPS = (12, 12, 12), (8, 30, 100, 200)
 # A metric is made anew once u has moved by the root of this.
 _STALE = 1e-3
 # Newton's long steps: to come close, to leave a wrong well, and to reach the end of a soft mode.
@@ -131,9 +132,10 @@ class Relaxation:
 
     def _descend(self, target: float) -> bool:
         """Descend with the plain metric; tell whether that reached `target`."""
-        for _ in range(_ROUNDS):
+        factors = self.point.functional.discretisation.factors
+        for steps in _ROUND_STEPS if factors else _CHEAP_ROUND_STEPS:
             before = self.point
-            self._take(self._lbfgs(target, _ROUND_STEPS))
+            self._take(self._lbfgs(target, steps))
             if self.remaining <= target or self._clock.expired:
                 return True
             if self.point.distance(before) ** 2 > _STALE:
@@ -146,7 +148,7 @@ class Relaxation:
 
     def _check(self, target: float) -> None:
         gap = max(target, smallest_gap(self.point))
-        self.proven = self.point.model.convex and is_lowest_orbital(self.point, gap)
+        self.proven = self.point.model.convex and is_lowest_orbital(self.point, gap, self._clock)
         if self.proven:
             self.remaining = max(target, self.point.round_off)
 

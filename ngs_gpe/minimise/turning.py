@@ -23,8 +23,8 @@ _ON_AXIS = 0.05
 
 
 def boost(model: Model, shift: complex, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """(k, m, n): the phase of a cloud at x + iy = `shift` that moves with the rotating trap."""
-    speeds = model.omega * model.masses[:, None, None]
+    """(k, ...): the phase of a cloud at x + iy = `shift` that moves with the rotating trap."""
+    speeds = model.omega * model.masses.reshape(-1, *[1] * x.ndim)
     return np.exp(1j * speeds * (shift.real * y - shift.imag * x))
 
 

@@ -30,6 +30,7 @@ class Cloud:
         potentials: (k, m, n) V there.
 
     Attributes:
+        offsets: (k, 1, 1) by how much the bottom of each trap lies above the lowest.
         inside: (m, n) whether a point lies in the cloud.
         masses: (m, n) the share of the cloud at each.
         mu: The level to which the trap is filled.
@@ -43,9 +44,10 @@ class Cloud:
         self, model: Model, coordinates: np.ndarray, weights: np.ndarray, potentials: np.ndarray
     ) -> None:
         self.model, self.coordinates, self.weights, dim = model, coordinates, weights, model.dim
-        self._offsets = np.zeros((len(potentials), 1, 1))
+        self.potentials = potentials
+        self.offsets = np.zeros((len(potentials), 1, 1))
         bottoms = self.traps(potentials, coordinates).min(axis=(1, 2), keepdims=True)
-        self._offsets = bottoms - bottoms.min()
+        self.offsets = bottoms - bottoms.min()
         height = self.traps(potentials, coordinates).min(axis=0) - bottoms.min()
 
         level = self._fill(height, dim / 2, 0.5 / STATES_PER_VOLUME[dim] / 2 ** (dim / 2))
@@ -66,6 +68,12 @@ class Cloud:
         margin = np.minimum(_SKIRT / math.sqrt(2 * self.zero_point), np.ptp(points, axis=1) / 2)
         self.bounds = np.array([points.min(axis=1) - margin, points.max(axis=1) + margin])
 
+    def with_model(self, model: Model) -> "Cloud":
+        """The same picture, for a model that differs only in how its potentials are given."""
+        other = object.__new__(Cloud)
+        vars(other).update({k: v for k, v in vars(self).items() if k != "grid"}, model=model)
+        return other
+
     @property
     def healing_length(self) -> float:
         """The size of a vortex core."""
@@ -78,7 +86,7 @@ class Cloud:
 
     def traps(self, potentials: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
         """(k, m, n): W of each component, from V at the `coordinates`."""
-        traps = potentials - self._offsets
+        traps = potentials - self.offsets
         if omega := self.model.omega:
             radii = (coordinates[:2] ** 2).sum(axis=0)
             traps = traps - omega**2 / 2 * self.model.masses[:, None, None] * radii

@@ -1,14 +1,19 @@
 """The cheap space on which a search compares its candidates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..analysis.vortices import find_vortices
 from ..clock import Clock
 from ..energy.functional import Functional
 from ..energy.metrics import plain_metric
+from ..fem.space import Space
+from ..fem.tensor.product import ProductSpace
+from ..fem.tensor.uniform import UniformGrid
 from ..lazy import cached_property
+from ..linalg.banded import along
 from ..minimise.lbfgs import Lbfgs
 from ..minimise.turning import turned
 from .cloud import Cloud
@@ -52,9 +57,41 @@ class Landscape:
         self._projector, self._make_exact = self.space.projector(), exact
 
     @cached_property
+    def _sparse(self) -> list[tuple[Sequence[np.ndarray], tuple[int, ...]]]:
+        """For each group of the projector: coordinates that broadcast to a shape, and that."""
+        if not isinstance(self.space, ProductSpace):
+            return [(list(x), x.shape[1:]) for x in self._projector.positions]
+        nodes = [axis.nodes.astype(self.rough.discretisation.precision) for axis in self.space.axes]
+        return [(np.meshgrid(*nodes, indexing="ij", sparse=True), self.space.shape)]
+
+    @cached_property
     def exact(self) -> Functional:
         """The energy on which the leaders are taken down to true minima."""
         return self._make_exact()
+
+    @property
+    def settled_on(self) -> Functional:
+        """The best energy on the landscape's own space."""
+        return self.rough if isinstance(self.space, UniformGrid) else self.exact
+
+    def for_exact(self, u: np.ndarray) -> np.ndarray:
+        """`u` in the space of `exact`."""
+        if self.exact.space is self.space:
+            return u
+        projector = self.exact.space.projector()
+        return projector(projector.sample_function(self.space, u))
+
+    def vortices(self, space: Space, u: np.ndarray) -> np.ndarray:
+        """(n, d): a point of each vortex. On a product of axes, lines count where they cross the
+        middle of the cloud, which is many times quicker to find."""
+        rest = self.cloud.centre[2:] if isinstance(space, ProductSpace) else np.zeros(0)
+        if isinstance(space, ProductSpace) and rest.size:
+            u = along(space.axes[2].table(rest), space.array(u), 3).reshape(len(u), -1)
+            space = space.plane()
+        found = [
+            (*v.position, *rest) for row in u for v in find_vortices(space, row.astype(complex))
+        ]
+        return np.array(found).reshape(-1, self.space.dim)
 
     def relax(self, move: Move, steps: int, clock: Clock) -> Candidate:
         """Make the move, and descend for at most `steps` steps."""
@@ -92,5 +129,8 @@ class Landscape:
             base = turned(cloud.model, projector, move.base, complex(*cloud.centre[:2]), move.turn)
         else:
             base = projector.values(move.base)
-        pairs = zip(base, projector.positions, strict=True)
-        return projector(move.imprint(cloud, values, x) for values, x in pairs)
+        pairs = zip(base, self._sparse, strict=True)
+        return projector(
+            move.imprint(cloud, values.reshape(len(values), *shape), x).reshape(values.shape)
+            for values, (x, shape) in pairs
+        )

@@ -1,5 +1,6 @@
 """The ways in which a search makes one candidate from another."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,20 +26,27 @@ class Move(NamedTuple):
         """Whether this is a new start, and not just more steps from `base`."""
         return bool(self.base is None or len(self.add) or len(self.remove) or self.turn)
 
-    def imprint(self, cloud: Cloud, values: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """The `values` (k, m, n) at the points `x`, with the vortices and the focus."""
-        core, sense = cloud.healing_length, np.sign(cloud.spin)
-        for vortex in self.add:
-            dx, dy = x[0] - vortex.real, x[1] - vortex.imag
-            values = values * ((dx + 1j * sense * dy) / np.sqrt(dx * dx + dy * dy + core**2))
-        for vortex in self.remove:
-            dx, dy = x[0] - vortex.real, x[1] - vortex.imag
-            square = dx * dx + dy * dy + (_REMOVAL_CORE * core) ** 2
-            values = values * ((dx - 1j * sense * dy) * np.sqrt(square + core**2) / square)
+    def imprint(self, cloud: Cloud, values: np.ndarray, x: Sequence[np.ndarray]) -> np.ndarray:
+        """The `values` (k, ...) at the points with the coordinates `x`, changed by this move."""
+        if len(self.add) or len(self.remove):
+            values = values * self._vortices(cloud, x[0], x[1])
         if self.focus is not None:
-            square = ((x - self.focus[:, None, None]) ** 2).sum(axis=0)
+            square = sum((own - middle) ** 2 for own, middle in zip(x, self.focus, strict=True))
             values = values * np.exp(-np.minimum(np.sqrt(1 + 8 * cloud.zero_point * square), 60))
             if cloud.spin:
                 shift = complex(*(self.focus - cloud.centre)[:2])
                 values = values * boost(cloud.model, shift, x[0], x[1])
         return values
+
+    def _vortices(self, cloud: Cloud, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        core, sense = cloud.healing_length**2, 1j if cloud.spin > 0 else -1j
+        factor = np.ones(np.broadcast_shapes(x.shape, y.shape), np.result_type(x, 1j))
+        for vortex in self.add.tolist():
+            dx, dy = x - vortex.real, y - vortex.imag
+            factor *= dx + sense * dy
+            factor *= 1 / np.sqrt(dx * dx + (dy * dy + core))
+        for vortex in self.remove.tolist():
+            dx, dy = x - vortex.real, y - vortex.imag
+            square = dx * dx + dy * dy + _REMOVAL_CORE**2 * core
+            factor *= (dx - sense * dy) * np.sqrt(square + core) / square
+        return factor

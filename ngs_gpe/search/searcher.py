@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.vortices import find_vortices
 from ..clock import Clock
 from ..energy.functional import Point
-from ..fem.space import HpSpace
+from ..fem.space import Space
 from ..minimise.relaxation import Relaxation
 from ..options import Search
 from ..parallel.threads import each
-from .guesses import thomas_fermi
 from .landscape import SETTLED, Candidate, Landscape
 from .likeness import Signature, layout, same_minimum
 from .moves import Move
@@ -34,24 +33,44 @@ _STEPS = 40
 # So many candidates survive a round, so many of a leader's neighbours, and so many leaders in a
 # row have their neighbours tried.
 _SURVIVORS, _SURVIVING_NEIGHBOURS, _LEADERS = 6, 3, 4
+# A polished energy is good to this share of what the finer grid has changed of it.
+_POLISHED = 0.3
 
 
 class Found(NamedTuple):
-    """A local minimum on the search's space."""
+    """A local minimum on a space of the search; `error` is infinite if that does not know it."""
 
-    space: HpSpace
+    space: Space
     u: np.ndarray
     signature: Signature
+    error: float
+
+
+@dataclass
+class Notes:
+    """All that the next round of a search needs, so that a checkpoint can hold it.
+
+    Attributes:
+        likely: Counts of vortices, the most promising first.
+        explored: The energies of the leaders whose neighbours have been tried.
+    """
+
+    rounds: int = 0
+    tried: int = 0
+    pool: list[np.ndarray] = field(default_factory=list)
+    likely: list[int] = field(default_factory=list)
+    explored: list[float] = field(default_factory=list)
 
 
 class Searcher:
-    """Looks for the minima of a landscape.
+    """Looks for the minima of a landscape, in rounds that each have their own random numbers.
 
     Args:
         report: Takes a few words on how far the search is.
 
     Attributes:
         best: The lowest function so far, in case the search is cut short.
+        notes: Those after the last whole round.
     """
 
     def __init__(
@@ -63,50 +82,80 @@ class Searcher:
         clock: Clock,
         report: Callable[[str], None],
     ) -> None:
-        self.landscape, self._workers, self._rivals = landscape, workers, settings.rivals
-        self._cloud, self._clock, self._report = landscape.cloud, clock, report
-        self._starts, self._tried = Starts(landscape, settings.effort, seed), 0
-        self.best, self._lowest = thomas_fermi(self._cloud, landscape.space), np.inf
+        self.landscape, self._workers, self._settings = landscape, workers, settings
+        self._cloud, self._clock, self._report, self._seed = landscape.cloud, clock, report, seed
+        self.best, self._lowest = landscape.apply(Move()), np.inf
+        self.notes, self._tried = Notes(), 0
 
-    def run(self) -> list[Found]:
-        """The distinct minima that were found, the lowest first."""
-        model, plain = (
-            self._cloud.model,
-            Relaxation(self.landscape.exact.at(self.best), self._clock),
-        )
-        proven, point = plain.prove(_PROOF_GAP * self._cloud.zero_point), plain.point
-        self.best, self._lowest = point.u, point.energy
-        if proven or point.collapses or self._clock.expired:
-            return [self._describe(point, proven)]
+    def run(self, notes: Notes | None, after_round: Callable[[], None]) -> list[Found]:
+        """The distinct minima that were found, the lowest first. It goes on from any `notes`."""
+        landscape, model = self.landscape, self._cloud.model
+        if notes is not None and all(u.shape == self.best.shape for u in notes.pool):
+            self.notes, self._tried = notes, notes.tried
+            self.best = notes.pool[0]
+        else:
+            plain = Relaxation(landscape.settled_on.at(self.best), self._clock)
+            proven = model.convex and plain.prove(_PROOF_GAP * self._cloud.zero_point)
+            self.best, self._lowest = plain.point.u, plain.point.energy
+            if proven or plain.point.collapses or self._clock.expired:
+                return [self._describe(plain.point, math.inf, proven)]
+            self.notes = Notes(pool=[self.best])
 
-        signature = Signature(point.energy, point.parts)
-        pool = [Candidate(point.energy, point.u, plain.remaining, signature)]
-        if not model.convex:
-            pool = self._narrow(pool + self._relax(self._starts.gatherings(), _STEPS), _STEPS)
+        rounds = [self._gather] * (not model.convex)
         if model.omega:
-            pool = self._with_vortices(pool)
-        return self._polish(pool)
+            leaders = max(1, round(_LEADERS * self._settings.effort))
+            rounds += [self._count, self._try_patterns, *[self._try_neighbours] * leaders]
+        for number in range(self.notes.rounds, len(rounds)):
+            notes = Notes(number + 1, 0, [], self.notes.likely, self.notes.explored.copy())
+            starts = Starts(landscape, self._settings.effort, [self._seed, number])
+            pool = rounds[number](self._pool(), starts, notes)
+            notes.pool, notes.tried = [candidate.u for candidate in pool], self._tried
+            if self._clock.expired:
+                return self._polish(pool)
+            self.notes = notes
+            after_round()
+        return self._polish(self._pool())
 
-    def _with_vortices(self, pool: list[Candidate]) -> list[Candidate]:
-        """Find about how many vortices there are, try patterns of that many, then improve."""
-        starts = self._starts
-        steps, counting = 20 + round(4 * math.sqrt(starts.capacity)), starts.counting()
-        first = self._relax(counting, steps)
-        likely = [len(counting[i].add) for i in np.argsort([c.energy for c in first])] or [1]
-        pool = self._narrow(pool + first + self._relax(starts.patterns(likely), steps), steps)
-
-        explored: list[Candidate] = []
-        for _ in range(starts.scaled(_LEADERS)):
-            if any(self._alike(pool[0], other) for other in explored) or self._clock.expired:
-                break
-            explored.append(pool[0])
-            hops = self._relax(starts.neighbours(pool[0].u), steps)
-            pool = self._distinct(pool + self._narrow(hops, steps, _SURVIVING_NEIGHBOURS))
+    def _pool(self) -> list[Candidate]:
+        """From the notes alone, so that a resumed search takes the same course."""
+        pool = each(lambda u: self.landscape.relax(Move(u), 0, self._clock), self.notes.pool)
+        self._note(pool)
         return pool
 
-    def _narrow(self, pool: list[Candidate], steps: int, keep: int = _SURVIVORS) -> list[Candidate]:
+    def _gather(self, pool: list[Candidate], starts: Starts, notes: Notes) -> list[Candidate]:
+        """Try the ways in which a cloud that is not convex may break its trap's symmetry."""
+        moves = [Move(pool[0].u), *starts.gatherings()]
+        return self._narrow(self._relax(moves, _STEPS) or pool, starts, _STEPS)
+
+    def _count(self, pool: list[Candidate], starts: Starts, notes: Notes) -> list[Candidate]:
+        """Find about how many vortices there are."""
+        moves = starts.counting()
+        found = self._relax(moves, starts.steps)
+        notes.likely = [len(moves[i].add) for i in np.argsort([c.energy for c in found])] or [1]
+        return self._distinct(pool + found)
+
+    def _try_patterns(self, pool: list[Candidate], starts: Starts, notes: Notes) -> list[Candidate]:
+        found = self._relax(starts.patterns(notes.likely), starts.steps)
+        return self._narrow(pool + found, starts, starts.steps)
+
+    def _try_neighbours(
+        self, pool: list[Candidate], starts: Starts, notes: Notes
+    ) -> list[Candidate]:
+        """Change the leader a little, unless that has been tried."""
+        gaps = np.abs(np.subtract(notes.explored, pool[0].energy))
+        if (gaps < _CANDIDATE_ERROR / 10 * self._cloud.depth).any():
+            return pool
+        notes.explored.append(pool[0].energy)
+        found = self._relax(starts.neighbours(pool[0].u), starts.steps)
+        return self._distinct(
+            pool + self._narrow(found, starts, starts.steps, _SURVIVING_NEIGHBOURS)
+        )
+
+    def _narrow(
+        self, pool: list[Candidate], starts: Starts, steps: int, keep: int = _SURVIVORS
+    ) -> list[Candidate]:
         """Drop the worse part and let the others go further, until few are left."""
-        keep, settled = self._starts.scaled(keep), SETTLED * self._cloud.depth
+        keep, settled = starts.scaled(keep), SETTLED * self._cloud.depth
         while True:
             pool = self._distinct(pool)
             pool, steps = pool[: max(keep, len(pool) // 3)], round(1.5 * steps)
@@ -118,53 +167,63 @@ class Searcher:
 
     def _polish(self, pool: list[Candidate]) -> list[Found]:
         """Take the leaders down to true minima, with the exact quadrature."""
-        target = SETTLED * self._cloud.depth
+        target, landscape = SETTLED * self._cloud.depth, self.landscape
 
-        def finish(candidate: Candidate) -> Point:
-            relaxation = Relaxation(self.landscape.exact.at(candidate.u), self._clock)
+        def finish(candidate: Candidate) -> tuple[Point, float]:
+            start = landscape.exact.at(landscape.for_exact(candidate.u))
+            relaxation = Relaxation(start, self._clock)
             relaxation.approach(target)
-            relaxation.leave_saddles(_SADDLE_FACTOR * target, thorough=False)
-            return relaxation.point
+            if start.space is landscape.space:
+                relaxation.leave_saddles(_SADDLE_FACTOR * target, thorough=False)
+                return relaxation.point, math.inf
+            changed = abs(start.energy - candidate.energy)
+            return relaxation.point, _POLISHED * changed + 10 * relaxation.remaining
 
         self._report("polishing the lowest states")
-        leaders = pool[: 1 if self._clock.expired else self._rivals + 2]
-        points = sorted(each(finish, leaders), key=lambda p: np.inf if p.collapses else p.energy)
+        leaders = pool[: 1 if self._clock.expired else self._settings.rivals + 2]
+        points = sorted(
+            each(finish, leaders), key=lambda p: np.inf if p[0].collapses else p[0].energy
+        )
         minima: list[Found] = []
-        for point in points[:1] + [point for point in points[1:] if not point.collapses]:
-            found = self._describe(point)
-            error = _PLACEMENT_ERROR[not found.signature.vortices] * found.signature.scale
+        for point, error in points[:1] + [entry for entry in points[1:] if not entry[0].collapses]:
+            found = self._describe(point, error)
+            error = min(
+                _PLACEMENT_ERROR[not found.signature.vortices] * found.signature.scale,
+                10 * error + target,
+            )
             if not any(same_minimum(found.signature, other.signature, error) for other in minima):
                 minima.append(found)
         return minima
 
-    def _describe(self, point: Point, proven: bool = False) -> Found:
-        cloud, space = self._cloud, point.space
-        found = [] if proven else [v for row in point.u for v in find_vortices(space, row)]
-        where = np.zeros(0)
-        if found:
-            places = np.array([vortex.position for vortex in found])
+    def _describe(self, point: Point, error: float, proven: bool = False) -> Found:
+        cloud, space, where = self._cloud, point.space, np.zeros(0)
+        places = np.zeros((0, space.dim)) if proven else self.landscape.vortices(space, point.u)
+        if len(places):
             fields = [space.field_at("potential", v, places) for v in cloud.model.potentials]
             heights = cloud.traps(np.array(fields)[..., None], places.T[..., None]).min(axis=0)
             where = layout(places, heights[:, 0] / cloud.depth, cloud.spin)
-        return Found(space, point.u, Signature(point.energy, point.parts, len(found), where))
+        return Found(
+            space, point.u, Signature(point.energy, point.parts, len(places), where), error
+        )
 
     def _relax(self, moves: Sequence[Move], steps: int) -> list[Candidate]:
         if self._clock.expired:
             return []
         results = list(self._workers.relax(moves, steps, self._clock))
         self._tried += sum(move.is_new for move in moves)
-        for candidate in results:
+        self._note(results)
+        return results
+
+    def _note(self, candidates: list[Candidate]) -> None:
+        for candidate in candidates:
             if candidate.energy < self._lowest:
                 self.best, self._lowest = candidate.u, candidate.energy
         self._report(f"searching: {self._tried} starts, lowest E = {self._lowest:.6f}")
-        return results
 
     def _distinct(self, pool: list[Candidate]) -> list[Candidate]:
         kept: list[Candidate] = []
+        error = _CANDIDATE_ERROR * self._cloud.depth
         for candidate in sorted(pool, key=lambda candidate: candidate.energy):
-            if not any(self._alike(candidate, other) for other in kept):
+            if not any(same_minimum(candidate.signature, other.signature, error) for other in kept):
                 kept.append(candidate)
         return kept
-
-    def _alike(self, a: Candidate, b: Candidate) -> bool:
-        return same_minimum(a.signature, b.signature, _CANDIDATE_ERROR * self._cloud.depth)

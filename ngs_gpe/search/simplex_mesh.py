@@ -1,7 +1,6 @@
 """The first space of simplices, sized and placed by the cloud."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ..fem.simplex.space import SimplexSpace
 from ..fem.simplex.triangulation import Triangulation
 from ..geometry import domains
 from .cloud import Cloud
+from .start import Sizing
 from .survey import MeshedCloud
 
 # The most cells across a cloud with no vortices.
@@ -35,18 +35,10 @@ _AT_WALL = 0.6
 _GROWTH = 1.3, 1.35, 8
 
 
-class Sizing(NamedTuple):
-    """How to make the first space. With the problem, it lets a worker make the same one."""
-
-    order: int
-    max_dofs: int
-    uniform: bool  # Otherwise the order falls away from the cloud and on small elements.
-    searched: bool  # Otherwise a low order gets the mesh of order 3, and is left to refine it.
-
-
 def starting_space(cloud: Cloud, domain: domains.Domain, sizing: Sizing) -> SimplexSpace:
     """A space that resolves the cloud and its vortices."""
     order, max_dofs, uniform, searched = sizing
+    assert order is not None
     limit, coarseness = min(max_dofs, _MOST_DOFS), 1.0
     while True:
         effective = _EFFECTIVE_ORDER.get(order, order) if searched else max(order, 3)

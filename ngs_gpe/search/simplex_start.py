@@ -1,5 +1,6 @@
 """Begin a solve on simplices."""
 
+import dataclasses
 from collections.abc import Callable
 from functools import partial
 
@@ -14,25 +15,29 @@ from ..fem.simplex.space import MAX_ORDER, SimplexSpace
 from ..fem.space import HpSpace
 from ..lazy import cached_property
 from ..model import packing
+from .box import BoxSurvey
 from .cloud import Cloud
 from .guesses import Fitted, Guess, profile, users_values
 from .landscape import Landscape
-from .simplex_mesh import Sizing, starting_space
-from .start import FITTING_ROUNDS, MISSED, MISSED_MARK, Start
-from .survey import survey
+from .searcher import Found
+from .simplex_mesh import starting_space
+from .start import FITTING_ROUNDS, MISSED, MISSED_MARK, Sizing, Start
+from .survey import meshed_cloud
 
 # Candidates are told apart at 2e-5 of the cloud's depth, so the quadrature aims at this share.
 _SEARCH_QUADRATURE = 1e-6
+# Sizes at which a solve takes several gigabytes. At the lowest order, a tenth of them does.
+_MAX_DOFS = {1: 200_000, 2: 1_000_000, 3: 400_000}
 
 
-def least_order(dim: int, paper: bool) -> int:
+def _least_order(dim: int, paper: bool) -> int:
     """In 3D a patch holds no new function at order 1: its edges all lie on its boundary."""
     return 2 if paper and dim == 3 else 1
 
 
-def starting_order(order: int | None, dim: int, paper: bool, refinement: str) -> int:
+def _starting_order(order: int | None, dim: int, paper: bool, refinement: str) -> int:
     """The order that the user asks for, or the default."""
-    least = least_order(dim, paper)
+    least = _least_order(dim, paper)
     if order is not None:
         return checks.whole("order", order, least, MAX_ORDER[dim])
     if paper:
@@ -43,14 +48,17 @@ def starting_order(order: int | None, dim: int, paper: bool, refinement: str) ->
 class SimplexStart(Start):
     """A grid of simplices over the cloud in a box, or the domain's own mesh, refined there."""
 
-    def __init__(self, task: Task, paper: bool = False) -> None:
-        self.task, problem = task, task.problem
-        order = starting_order(task.options.order, problem.dim, paper, task.refinement)
-        self._sizing = Sizing(order, task.max_dofs, paper or task.refinement == "h", False)
+    def __init__(self, task: Task, paper: bool, survey: BoxSurvey | None) -> None:
+        self.survey, problem = survey, task.problem
+        order = _starting_order(task.options.order, problem.dim, paper, task.refinement)
+        lowest = order == _least_order(problem.dim, paper) and task.refinement == "h"
+        max_dofs = task.max_dofs or _MAX_DOFS[problem.dim] // (10 if lowest else 1)
+        self.task = dataclasses.replace(task, max_dofs=max_dofs)
+        self._sizing = Sizing(order, max_dofs, paper or task.refinement == "h", False)
 
     @cached_property
     def cloud(self) -> Cloud:  # type: ignore[override]
-        return survey(self.task.problem.model, self.task.problem.domain)
+        return meshed_cloud(self.task.problem.model, self.task.problem.domain)
 
     def space(self, searched: bool = False) -> SimplexSpace:
         sizing = self._sizing._replace(searched=searched)
@@ -81,6 +89,14 @@ class SimplexStart(Start):
             space = finer
         return Fitted(space, u, one_sign)
 
+    def take(self, found: Found) -> tuple[HpSpace, np.ndarray]:
+        if isinstance(found.space, SimplexSpace):
+            return found.space, found.u
+        if not (found.signature.vortices or self.cloud.model.convex):
+            return self.fit(lambda p: p.sample_function(found.space, found.u))[:2]
+        projector = (space := self.space(searched=True)).projector()
+        return space, projector(projector.sample_function(found.space, found.u))
+
     def landscape(self) -> tuple[Landscape, Callable[[], Callable[[], Landscape]]]:
         sizing = self._sizing._replace(searched=True)
         made = _landscape(self.cloud, self.space(searched=True))
@@ -104,5 +120,5 @@ def _landscape(cloud: Cloud, space: SimplexSpace) -> Landscape:
 
 def _rebuilt(packed: bytes, sizing: Sizing) -> Landscape:
     problem = packing.unpack(packed)
-    cloud = survey(problem.model, problem.domain)
+    cloud = meshed_cloud(problem.model, problem.domain)
     return _landscape(cloud, starting_space(cloud, problem.domain, sizing))

@@ -2,18 +2,31 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..adapt.adaptation import Adaptation
 from ..adapt.stage import Task
 from ..fem.space import HpSpace
+from .box import BoxSurvey
 from .cloud import Cloud
 from .guesses import Fitted, Guess
 from .landscape import Landscape
+from .searcher import Found
 
 # A space is refined for a user's guess while it misses more than this share of its squared norm,
 # at most so many times, where an element misses this share of the worst.
 MISSED, FITTING_ROUNDS, MISSED_MARK = 1e-3, 3, 0.05
+
+
+class Sizing(NamedTuple):
+    """How to make the first space. With the problem, it lets a worker make the same one."""
+
+    order: int | None
+    max_dofs: int
+    uniform: bool  # Otherwise the order falls away from the cloud and on small elements.
+    searched: bool  # Whether it must rank minima as it is, rather than be refined.
 
 
 class Start(ABC):
@@ -21,6 +34,7 @@ class Start(ABC):
 
     task: Task
     cloud: Cloud
+    survey: BoxSurvey | None  # for a box
 
     @abstractmethod
     def space(self, searched: bool = False) -> HpSpace:
@@ -29,6 +43,10 @@ class Start(ABC):
     @abstractmethod
     def fit(self, guess: Guess, space: HpSpace | None = None) -> Fitted:
         """A user's guess, on the first space refined to hold it, or on `space` as it is."""
+
+    @abstractmethod
+    def take(self, found: Found) -> tuple[HpSpace, np.ndarray]:
+        """A minimum from a search, on a space to refine."""
 
     @abstractmethod
     def landscape(self) -> tuple[Landscape, Callable[[], Callable[[], Landscape]]]:

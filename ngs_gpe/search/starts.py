@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ..analysis.vortices import find_vortices
 from ..lazy import cached_property
 from .landscape import Landscape
 from .moves import Move
@@ -25,7 +24,7 @@ _GATHERINGS = 8
 class Starts:
     """Proposes moves on a landscape; `effort` scales how many."""
 
-    def __init__(self, landscape: Landscape, effort: float, seed: int) -> None:
+    def __init__(self, landscape: Landscape, effort: float, seed: list[int]) -> None:
         self._landscape, self._cloud, self._effort = landscape, landscape.cloud, effort
         self._random, self._dim = np.random.default_rng(seed), landscape.space.dim
 
@@ -41,6 +40,11 @@ class Starts:
     def capacity(self) -> int:
         """How many vortices the cloud holds at Feynman's density."""
         return math.ceil(self._patterns.capacity)
+
+    @property
+    def steps(self) -> int:
+        """The first steps of a start with vortices. The more there are, the longer they take."""
+        return 20 + round(4 * math.sqrt(self.capacity))
 
     def counting(self) -> list[Move]:
         """Shells of vortices, from one up to the capacity."""
@@ -69,13 +73,15 @@ class Starts:
 
     def neighbours(self, u: np.ndarray) -> list[Move]:
         """Moves that add a vortex, remove one, do both, or turn them all."""
-        found = [vortex for row in u for vortex in find_vortices(self._landscape.space, row)]
-        vortices = np.array([complex(*vortex.position[:2]) for vortex in found], complex)
+        found = self._landscape.vortices(self._landscape.space, u)
+        vortices = found[:, 0] + 1j * found[:, 1]
         count = self.scaled(1 + math.sqrt(len(vortices)) / 3)
         centre = complex(*self._cloud.centre[:2])
         inwards = vortices[np.argsort(-np.abs(vortices - centre))]
         gaps = np.array([*self._landscape.gaps(u, vortices, count), centre + _OFF_CENTRE])
-        losses = [*inwards[:count], *inwards[-1:], centre + _OFF_CENTRE][: count + 2 * bool(found)]
+        losses = [*inwards[:count], *inwards[-1:], centre + _OFF_CENTRE][
+            : count + 2 * bool(len(found))
+        ]
         moves = [Move(u, add=np.array([gap])) for gap in gaps]
         moves += [Move(u, remove=np.array([loss])) for loss in np.unique(losses)]
         if len(vortices) > 2:

@@ -32,7 +32,7 @@ class MeshedCloud(Cloud):
         )
 
 
-def survey(model: Model, domain: Domain) -> MeshedCloud:
+def meshed_cloud(model: Model, domain: Domain) -> MeshedCloud:
     """Find the cloud, zooming in on it until enough sample points lie inside."""
     cloud = MeshedCloud(model, Triangulation(domain.mesh()))
     for _ in range(40 * model.dim):
@@ -52,7 +52,7 @@ def thrown_against_wall(cloud: Cloud, domain: Domain) -> bool:
     positions = grid.positions(elements, points)
     if not (touching := cloud.traps(potentials, positions) < cloud.mu).any():
         return False
-    resting = survey(dataclasses.replace(cloud.model, omega=0.0), domain)
+    resting = meshed_cloud(dataclasses.replace(cloud.model, omega=0.0), domain)
     return bool((resting.traps(potentials, positions)[touching] > resting.mu).all())
 
 

@@ -4,12 +4,12 @@ import math
 import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, wait
 from typing import NamedTuple
 
 import cloudpickle
 
-from ..clock import Clock
+from ..clock import PULSE, Clock
 from ..lazy import cached_property
 from ..parallel.threads import each, shared_cores
 from .landscape import Candidate, Landscape
@@ -61,6 +61,8 @@ class Workers:
         jobs = [submit(_relax_elsewhere, recipe, move, steps, clock.left) for move in moves]
         try:
             for job, move in zip(jobs, moves, strict=True):
+                while not wait([job], PULSE).done:
+                    _ = clock.expired  # That lets the display show a sign of life.
                 yield job.result() or self._landscape.relax(move, steps, clock)
         finally:
             for job in jobs:
@@ -79,7 +81,7 @@ def _relax_elsewhere(recipe: _Recipe, move: Move, steps: int, seconds: float) ->
             landscape = cloudpickle.loads(recipe.builder)()
             same = math.isclose(_energy(landscape), recipe.energy, rel_tol=_SAME_ENERGY)
             _kept.token, _kept.landscape = recipe.token, landscape if same else None
-        return _kept.landscape and _kept.landscape.relax(move, steps, clock)
+        return _kept.landscape.relax(move, steps, clock) if _kept.landscape else None
 
 
 def _energy(landscape: Landscape) -> float:

@@ -19,7 +19,7 @@ import numpy as np
 
 from .atomic import PathLike, replacing
 
-VERSION = 1
+VERSION = 2
 
 _HEADER = "ngs_gpe.json"
 _MOST_HEADER_BYTES = 2**24

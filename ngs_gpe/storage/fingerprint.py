@@ -13,7 +13,7 @@ from ..geometry.fields import Field
 from ..lazy import cached_property
 from ..model.problem import Problem
 from ..options import Options, Search
-from ..search.survey import survey
+from ..search.survey import meshed_cloud
 from ..state import State
 from .archive import Archive, require
 from .entries import encode, entry
@@ -36,6 +36,7 @@ def choices(refine: str, seed: int, options: Options, search: Search) -> dict[st
         "gamma": options.gamma,
         "effort": search.effort,
         "rivals": search.rivals,
+        "cells": None if options.cells == "auto" else options.cells,
     }
 
 
@@ -49,7 +50,8 @@ class Fingerprint:
         self, problem: Problem, settings: dict[str, Any], initial: State | Field | None = None
     ) -> None:
         self._problem, self._initial = problem, initial
-        self._settings = encode({"dim": problem.dim} | settings)
+        periodic = problem.domain.periodic if any(problem.domain.periodic) else None
+        self._settings = encode({"dim": problem.dim, "periodic": periodic} | settings)
 
     @cached_property
     def archive(self) -> Archive:
@@ -74,7 +76,11 @@ class Fingerprint:
         origin, dim = entry(archive.header, "origin", dict), self._problem.dim
         settings = entry(origin, "settings", dict)
         for name, value in self._settings.items():
-            if not _same(stored := settings.get(name), value):
+            stored = settings.get(name)
+            # Whatever cells were asked for, those that the file has are right if they are the same.
+            if name == "cells" and value in (None, archive.header.get(name, "simplex")):
+                continue
+            if not _same(stored, value):
                 return f"its {name} is {reprlib.repr(stored)}, not {value!r}"
 
         frame = archive.array("probe_frame", "f", 2, dim)
@@ -111,7 +117,10 @@ class Fingerprint:
 
     def _probes(self) -> np.ndarray:
         """(n, d) random points, which unlike those of a rule do not lie on a potential's jumps."""
-        cloud, random = survey(self._problem.model, self._problem.domain), np.random.default_rng(0)
+        cloud, random = (
+            meshed_cloud(self._problem.model, self._problem.domain),
+            np.random.default_rng(0),
+        )
         elements = np.concatenate(
             [
                 random.choice(len(weights), count, p=weights / weights.sum())

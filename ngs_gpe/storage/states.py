@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..fem.simplex import polynomials
-from ..fem.simplex.space import MAX_ORDER, SimplexSpace
 from ..model import packing
 from ..records import EnergyParts, ErrorParts, Level, Minimum, Refinement, StopReason, energy_parts
 from ..state import State
@@ -15,7 +13,7 @@ from ..version import __version__
 from .archive import Archive, naming, require
 from .atomic import PathLike, as_path
 from .entries import encode, entry, numbers, record
-from .meshes import decode_mesh, encode_mesh
+from .functions import decode_function, encode_function
 
 _SCALARS = {
     "beta": float,
@@ -53,13 +51,11 @@ def encode_state(state: State) -> Archive:
     header = {name: kind(getattr(state, name)) for name, kind in _SCALARS.items()}
     header |= {name: getattr(state, name) for name in _RECORDS}
     header |= {"stop_reason": state.stop_reason.value, "written_by": f"ngs_gpe {__version__}"}
-    modes = state.space.modes(state.coefficients)[_in_use(state.dim, state.orders)]
     marks: dict[str, np.ndarray] = {
         name: np.asarray(getattr(state.refinement, name), {"f": float, "b": bool, "i": int}[kind])
         for name, kind in _MARKS.items()
     }
-    arrays = {"orders": state.orders, "modes": modes} | marks
-    return Archive(encode(header), arrays) | encode_mesh(state.space.triangulation)
+    return Archive(encode(header), marks) | encode_function(state.space, state.coefficients)
 
 
 def decode_state(archive: Archive) -> State:
@@ -70,7 +66,7 @@ def decode_state(archive: Archive) -> State:
     require(reason in {known.value for known in StopReason}, "the stop reason is unknown")
     history = tuple(record(Level, level) for level in entry(header, "history", list))
     require(history, "the history is empty")
-    space, coefficients = _function(archive)
+    space, coefficients = decode_function(archive)
     count = len(space.orders)
     marks = {name: archive.array(name, kind, count, finite=False) for name, kind in _MARKS.items()}
     return State(
@@ -114,28 +110,3 @@ def _metastable(header: dict[str, Any]) -> bool:
         return bool(entry(header, "metastable", bool))
     # Version 1 knew contact interaction alone.
     return bool(header["dim"] == 3 and entry(header["energy_parts"], "interaction", float) < 0)
-
-
-def _function(archive: Archive) -> tuple[SimplexSpace, np.ndarray]:
-    grid = decode_mesh(archive)
-    orders = archive.array("orders", "i", len(grid))
-    require(orders.min() >= 1 and orders.max() <= MAX_ORDER[grid.dim], "an order is out of range")
-    flat = archive.array("modes", "fc", int(_sizes(grid.dim, orders).sum()))
-    used = _in_use(grid.dim, orders)
-    modes = np.zeros(used.shape, flat.dtype)
-    modes[used] = flat
-    space = SimplexSpace(grid, orders)
-    u = space.from_modes(modes)
-    fits = np.abs(space.modes(u) - modes).max() < 1e-8 * np.abs(flat).max()
-    require(fits, "the function is zero, has jumps, or does not vanish on the wall")
-    return space, u
-
-
-def _sizes(dim: int, orders: np.ndarray) -> np.ndarray:
-    return np.array([polynomials.size(dim, order) for order in range(orders.max() + 1)])[orders]
-
-
-def _in_use(dim: int, orders: np.ndarray) -> np.ndarray:
-    """(elements, n): which entries of `SimplexSpace.modes` are not padding."""
-    sizes = _sizes(dim, orders)
-    return np.arange(sizes.max()) < sizes[:, None]

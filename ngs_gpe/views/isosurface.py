@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array
 
-from ..fem.simplex.lattice import Lattice
+from ..fem.lattice import Lattice
 
 # With the corners sorted from outside to inside, the edges that the surface's triangles join,
 # by the number of corners inside.

@@ -10,7 +10,7 @@ from ...fem.simplex.space import MAX_ORDER, SimplexSpace
 from ...fem.simplex.triangulation import CURVE_ORDERS
 from ...fem.space import HpSpace
 from ...records import ErrorParts
-from ..adaptation import GEOMETRY, QUADRATURE, Adaptation, Aim
+from ..adaptation import GEOMETRY, QUADRATURE, Adaptation, Aim, Size
 from ..stage import Task
 from .estimate import SimplexEstimate, estimate
 from .parts import on_simplices
@@ -25,6 +25,9 @@ _PEAK_OVER_MEAN = 5
 _WELL_ORDER = {1: 8, 2: 8, 3: 5}
 # Curving the walls by two more orders removes at least two thirds of their error.
 _GEOMETRY_SAFETY = 1.5
+# A large level of one real component takes so many bytes for each dof, and its time grows with
+# this power of the dofs.
+_BYTES_PER_DOF, _TIME_POWER = {1: 1_000, 2: 4_500, 3: 24_000}, {1: 1.0, 2: 1.15, 3: 1.45}
 
 
 class SimplexAdaptation(Adaptation[SimplexEstimate, SimplexPlan]):
@@ -77,14 +80,15 @@ class SimplexAdaptation(Adaptation[SimplexEstimate, SimplexPlan]):
         self._budget = min(4 * self._budget, _MOST_BUDGET)
 
     def unexplored(self, point: Point) -> bool:
-        return bool(np.any(self._for_wells(point, int(point.space.orders.max()))))
+        return bool(np.any(self._for_wells(point, int(on_simplices(point)[0].orders.max()))))
 
-    def at_max_order(self, space: HpSpace) -> bool:
+    def at_max_order(self, point: Point) -> bool:
+        space = on_simplices(point)[0]
         return bool(space.orders.max() == MAX_ORDER[space.dim])
 
     def plan(self, point: Point, seen: SimplexEstimate, aim: Aim | None) -> SimplexPlan:
         if aim is None:
-            nothing = np.zeros(len(point.space.orders), int)
+            nothing = np.zeros(len(on_simplices(point)[0].orders), int)
             return SimplexPlan(nothing > 0, nothing, [], seen.total + point.round_off)
         return plan(on_simplices(point)[0], seen, aim, self.task.refinement)
 
@@ -92,16 +96,21 @@ class SimplexAdaptation(Adaptation[SimplexEstimate, SimplexPlan]):
         self, point: Point, plan: SimplexPlan, errors: ErrorParts, goal: float
     ) -> SimplexPlan:
         grid = on_simplices(point)[0].triangulation
-        split, raised = self._for_wells(point, int(np.max(point.space.orders + plan.raised)))
+        split, raised = self._for_wells(
+            point, int(np.max(on_simplices(point)[0].orders + plan.raised))
+        )
         recurve = errors.geometry > GEOMETRY * goal
         if recurve and grid.curve_order >= CURVE_ORDERS[grid.dim][1]:
             split, recurve = split | (grid.curved & (self.task.refinement != "p")), False
         raised = np.maximum(raised, plan.raised)
         return plan._replace(split=split | plan.split, raised=raised, recurve=recurve)
 
-    def count_dofs(self, point: Point, plan: SimplexPlan) -> int:
+    def size(self, point: Point, plan: SimplexPlan) -> Size:
         nesting, orders = self._carried_out(point, plan)
-        return count_dofs(nesting.triangulation, orders)
+        ndof, dim = count_dofs(nesting.triangulation, orders), point.space.dim
+        unknowns = len(point.u) * (1 + point.is_complex)
+        memory = _BYTES_PER_DOF[dim] * unknowns ** (1 + (dim < 3) / 3) * ndof
+        return Size(ndof, memory, (ndof / point.space.ndof) ** _TIME_POWER[dim])
 
     def refine(self, point: Point, plan: SimplexPlan) -> tuple[HpSpace, np.ndarray]:
         space, discretisation = on_simplices(point)
@@ -120,7 +129,7 @@ class SimplexAdaptation(Adaptation[SimplexEstimate, SimplexPlan]):
 
     def _for_wells(self, point: Point, order: int) -> tuple[np.ndarray, np.ndarray]:
         """What to split and what to raise, before one can tell that an empty well stays empty."""
-        space, refinement = point.space, self.task.refinement
+        space, refinement = on_simplices(point)[0], self.task.refinement
         if point.is_complex or not self.lowest or not point.model.convex:
             return np.zeros(len(space.orders), bool), np.zeros(len(space.orders), int)
         empty, binding = empty_wells(point)

@@ -2,22 +2,12 @@
 
 import itertools
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
+from ..lattice import Lattice
 from . import polynomials
 from .numbering import Numbering
-
-
-class Lattice(NamedTuple):
-    """A fine mesh of straight simplices. Elements share the nodes on their common facets."""
-
-    points: np.ndarray  # (nodes, d)
-    values: np.ndarray  # (nodes,)
-    cells: np.ndarray  # (cells, d + 1)
-    elements: np.ndarray  # (cells,) the element that each cell lies in
-    on_wall: np.ndarray  # (nodes,)
 
 
 def sample_lattice(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -59,6 +60,18 @@ class Numbering:
             for some in batches(len(elements), _block_size(shapes))
         ]
         self._all_dofs = np.concatenate([block.dofs.ravel() for block in self.blocks])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # NGSolve's pickles lose variable orders, and number a refined mesh's edges anew.
+        vars(self).update(state)
+        vars(self).pop("dissection", None)  # Released pickles hold it in another form.
+        self.fes = native_space(self.triangulation, self.entity_orders)
+        native = np.zeros(self.ndof + 1, int)
+        for elements, _, dofs in native_dofs(self.triangulation, self.fes, self.entity_orders):
+            for block in self.blocks:
+                if block.elements[0] in elements:
+                    native[block.dofs] = dofs[np.searchsorted(elements, block.elements)]
+        self._free = native[:-1]
 
     @cached_property
     def dissection(self) -> Dissection:

@@ -6,15 +6,14 @@ import numpy as np
 
 from ...geometry import fields
 from ...geometry.fields import Field
+from ..box_field import PROBES
 from . import polynomials
 from .numbering import Numbering
 from .polynomials import Corners
 from .subdivision import Peak, Subdivision
 from .triangulation import Triangulation
 
-# So many points look for narrow features, until the potential is known to be smooth.
-PROBES = {1: 50_000, 2: 400_000, 3: 2_000_000}
-# So many more may go into rough places on one level, unless they are what limits the accuracy.
+# Besides the probes, so many points may go into rough places on one level, unless they are what limits the accuracy.
 BUDGET = 4_000_000
 _LEAST_DEGREE = {1: 12, 2: 12, 3: 8}
 # With no tolerance to go by, the quadrature aims at the round-off of the energy.

@@ -1,7 +1,6 @@
 """The hp space on simplices: NGSolve's complex H1 space, with an order for each element."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import ngsolve as ng
 import numpy as np
@@ -11,10 +10,11 @@ from ...geometry.domains import as_domain
 from ...geometry.fields import Field
 from ...model.model import Model
 from ...parallel.threads import CACHE_SIZE, batches
+from ..lattice import SKIRT, Lattice
 from ..space import HpSpace, Samples, checked_orders
 from . import polynomials
 from .discretisation import SimplexDiscretisation
-from .lattice import reference_lattice
+from .lattice import reference_lattice, sample_lattice
 from .locate import locate, locate_grid
 from .native import reordering
 from .numbering import Numbering
@@ -27,6 +27,8 @@ MAX_ORDER = {1: 20, 2: 16, 3: 10}
 
 # Points are located in batches of this many, which bounds the memory.
 _LOCATED_AT_ONCE = 200_000
+# Zeros are looked for on at most so many small simplices.
+_LATTICE_CELLS = 3_000_000
 
 
 class SimplexSpace(Numbering, HpSpace):
@@ -37,14 +39,6 @@ class SimplexSpace(Numbering, HpSpace):
     def __init__(self, mesh: object, orders: ArrayLike = 2) -> None:
         grid = mesh if isinstance(mesh, Triangulation) else Triangulation(as_domain(mesh).mesh())
         super().__init__(grid, checked_orders(orders, len(grid), MAX_ORDER[grid.dim], grid.dim))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        vars(self).pop("dissection", None)  # Released pickles hold it in another form.
-
-    @staticmethod
-    def takes(mesh: object) -> bool:
-        return True
 
     @property
     def bounds(self) -> np.ndarray:
@@ -106,6 +100,15 @@ class SimplexSpace(Numbering, HpSpace):
         function = ng.GridFunction(self.fes, name="u", autoupdate=False)
         function.vec.FV().NumPy()[self._free] = native[:-1]
         return function
+
+    def lattice(self, u: np.ndarray, cutoff: float) -> Lattice:
+        means = (np.abs(self.modes(u)) ** 2).sum(axis=1)
+        elements = np.flatnonzero(means >= (0 if self.dim == 2 else SKIRT * cutoff * means.max()))
+        divisions = min(
+            2 * self.orders.max() + 1, (_LATTICE_CELLS / len(elements)) ** (1 / self.dim)
+        )
+        divisions = max(int(divisions if self.dim == 2 else 0.7 * divisions), 1)
+        return sample_lattice(self, u, divisions, elements)
 
     def projector(self, blur: float = 0.0) -> SimplexProjector:
         """The L² projection, which blurs over the length `blur` if that is given."""

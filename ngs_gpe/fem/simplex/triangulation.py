@@ -1,6 +1,5 @@
 """An NGSolve mesh that is never changed, with its topology and geometry as arrays."""
 
-import threading
 from numbers import Complex
 from typing import Any
 
@@ -17,9 +16,6 @@ from .cells import Cells
 
 # The order of the geometry on curved walls: where it starts, and its limit.
 CURVE_ORDERS = {1: (1, 1), 2: (10, 18), 3: (8, 12)}
-
-# A user's function need not be safe to call from two threads at once.
-_USERS_CODE = threading.RLock()
 
 
 class Triangulation:
@@ -257,9 +253,9 @@ class Triangulation:
             return np.full(shape, field + 0.0)
         if isinstance(field, ng.CoefficientFunction):
             points = self._mesh_points(elements, barycentric)
-            with _USERS_CODE:
+            with fields.USERS_CODE:
                 return field(points).reshape(shape)
         assert callable(field)
         coordinates = self.positions(elements, barycentric).reshape(self.dim, -1)
-        with _USERS_CODE:
+        with fields.USERS_CODE:
             return fields.call(name, field, coordinates).reshape(shape)

@@ -1,0 +1,1 @@
+"""Trials and refinement plans on tensor cells, interval by interval of each axis."""

@@ -1,0 +1,189 @@
+"""The fast loop on tensor cells. It minimises by collocation, and reports exact energies."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...energy.functional import Functional, Measured, Point
+from ...energy.weyl import EMPTY, state_density
+from ...fem.box_field import BoxField
+from ...fem.discretisation import Sampled, real_product
+from ...fem.space import HpSpace
+from ...fem.tensor.collocation import Collocation
+from ...fem.tensor.galerkin import Galerkin
+from ...fem.tensor.slabs import Slab
+from ...fem.tensor.space import MAX_ORDER, TensorSpace
+from ...linalg.vectors import inner
+from ...records import ErrorParts
+from ..adaptation import QUADRATURE, Adaptation, Aim, Size
+from ..marking import mark_bulk
+from ..stage import Task
+from .estimate import TensorEstimate, estimate
+from .planning import TensorPlan, plan
+from .trials import on_tensor_cells
+
+# The quadrature of a smooth potential is checked once the error is within this factor of the goal.
+_NEARLY_THERE = 30
+# The error of one rule is at most this many times its difference from a closer one.
+_QUADRATURE_SAFETY = 2
+# Where the potential is not resolved, the slabs with this share of its error gain so many orders.
+_ROUGH_SHARE, _ROUGH_RAISE = 0.9, 4
+# In states by Weyl's law: an empty element with more than the first is a well, and needs the last
+# number as its order. With more than the second it is split, since it might bind a state.
+_WELL, _BINDING, _WELL_ORDER = 1e-3, 0.5, 12
+# A level holds about so many vectors, most of them for the p trial; and its time grows with this
+# power of the dofs.
+_VECTORS, _TIME_POWER = 85, 1.2
+
+
+class TensorAdaptation(Adaptation[TensorEstimate, TensorPlan]):
+    """Splits and raises whole slabs.
+
+    Args:
+        potentials: Those of the components.
+        rough: They have poles, narrow peaks or curved jumps.
+    """
+
+    def __init__(
+        self, task: Task, lowest: bool, potentials: Sequence[BoxField], rough: bool
+    ) -> None:
+        super().__init__(task, lowest)
+        self._model, self._potentials, self._rough = task.problem.model, potentials, rough
+        self._goal = self._error = 0.0
+        self._misfits: np.ndarray | None = None
+
+    def functional(self, space: TensorSpace) -> Functional:
+        """The energy by collocation."""
+        return Functional(space, Collocation(space.axes, self._model, self._potentials))
+
+    def evaluate(self, space: HpSpace, u: np.ndarray, goal: float) -> Point:
+        assert isinstance(space, TensorSpace)
+        point, self._misfits = self.functional(space).at(u), None
+        self._goal = max(goal, self.task.goal(point.energy))
+        return point
+
+    def estimate(self, point: Point) -> TensorEstimate:
+        seen = estimate(point, self.functional, self.task.clock)
+        self._error = seen.total
+        return seen
+
+    def quadrature_error(self, point: Point) -> float:
+        space, cores = on_tensor_cells(point), [field.polynomial for field in self._potentials]
+        lowest = min(axis.orders.min() for axis in space.axes)
+        exact = all(core is not None and max(core.shape) <= 2 * lowest + 2 for core in cores)
+        due = self._rough or self._error < _NEARLY_THERE * self._goal
+        if self._misfits is None and due and not exact:
+            first, second = (
+                self._potential_energies(point, r) for r in (None, space.closer_rules())
+            )
+            noise = point.round_off / 4 * np.abs(first) / max(np.abs(first).sum(), 1e-300)
+            self._misfits = _QUADRATURE_SAFETY * np.maximum(np.abs(first - second) - noise, 0)
+        return 0.0 if self._misfits is None else float(self._misfits.sum())
+
+    def measure(self, point: Point) -> Measured:
+        space = on_tensor_cells(point)
+        return measured(space, Galerkin(space.axes, self._model, self._potentials), point.u)
+
+    @property
+    def quadrature_exhausted(self) -> bool:
+        return False  # The points come with the space.
+
+    def improve_quadrature(self) -> None:
+        """`complete` has refined the space for it."""
+
+    def unexplored(self, point: Point) -> bool:
+        return any(np.any(marks) for marks in self._for_wells(point))
+
+    def at_max_order(self, point: Point) -> bool:
+        space = on_tensor_cells(point)
+        return bool(space.orders.max() >= MAX_ORDER[space.dim])
+
+    def plan(self, point: Point, seen: TensorEstimate, aim: Aim | None) -> TensorPlan:
+        return plan(on_tensor_cells(point), seen, aim, self.task.refinement)
+
+    def complete(
+        self, point: Point, plan: TensorPlan, errors: ErrorParts, goal: float
+    ) -> TensorPlan:
+        space, refinement = on_tensor_cells(point), self.task.refinement
+        top, (split, orders) = MAX_ORDER[space.dim], self._for_wells(point)
+        splits, wanted = space.by_interval(split, np.maximum), space.by_interval(orders, np.maximum)
+        if self._misfits is not None and errors.quadrature > max(QUADRATURE * goal, plan.expected):
+            for place, misfits in enumerate(space.by_interval(self._misfits, np.add)):
+                marked, higher = (
+                    mark_bulk(misfits, _ROUGH_SHARE),
+                    space.axes[place].orders + _ROUGH_RAISE,
+                )
+                rises = (refinement == "p") | (
+                    (refinement == "hp") & (higher <= top) & ~self._rough
+                )
+                splits[place] |= marked & ~rises
+                wanted[place] = np.maximum(wanted[place], marked * rises * np.minimum(higher, top))
+        return plan._replace(
+            split=list(map(np.maximum, plan.split, splits)),
+            orders=list(map(np.maximum, plan.orders, wanted)),
+        )
+
+    def size(self, point: Point, plan: TensorPlan) -> Size:
+        growth = plan.ndof / point.space.ndof
+        return Size(plan.ndof, _VECTORS * growth * point.u.nbytes, growth**_TIME_POWER)
+
+    def refine(self, point: Point, plan: TensorPlan) -> tuple[HpSpace, np.ndarray]:
+        finer, ahead = TensorSpace(plan.axes), plan.seen.p_trial
+        return finer, finer.interpolate(ahead.space, ahead.u)
+
+    def _potential_energies(self, point: Point, rules: list | None) -> np.ndarray:
+        """(elements,): ∫ V|u|² by these `rules`, or by the exact ones."""
+        galerkin = Galerkin(on_tensor_cells(point).axes, self._model, self._potentials, rules)
+        rules = [*galerkin.axis_rules]
+
+        def integrate(slab: Slab, values: np.ndarray) -> np.ndarray:
+            terms = (real_product(values, values) * slab.potential).sum(axis=0) * slab.weights
+            terms = terms.reshape(len(terms), *(len(rule.points) for rule in rules[1:]))
+            for place, rule in enumerate(rules[1:], 1):
+                terms = np.add.reduceat(terms, rule.starts, place)
+            return terms
+
+        rows = np.concatenate(galerkin.scan(point.u, integrate))
+        return np.add.reduceat(rows, rules[0].starts).ravel()
+
+    def _for_wells(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        """What to split, and the orders needed, to tell that an empty well stays empty."""
+        space, refinement = on_tensor_cells(point), self.task.refinement
+        split, orders = np.zeros(len(space.orders), bool), np.zeros(len(space.orders), int)
+        single = all(
+            field.polynomial is not None and max(field.polynomial.shape) <= 3
+            for field in self._potentials
+        )
+        if point.is_complex or not self.lowest or not point.model.convex or single:
+            return split, orders
+        least = space.by_element([axis.orders for axis in space.axes], np.minimum)
+        states = np.concatenate([state_density(point, i) for i in range(len(point.values))], axis=1)
+        for count, row in zip(states, point.u, strict=True):
+            count, peaks = space.by_cell(count, np.add), space.by_cell(np.abs(row) ** 2, np.maximum)
+            empty = (peaks < EMPTY * peaks.max()) & (count > _WELL)
+            split |= empty & (count > _BINDING) & (refinement != "p")
+            orders[empty & (least < _WELL_ORDER) & (refinement != "h")] = _WELL_ORDER
+        return split, orders
+
+
+def measured(space: TensorSpace, galerkin: Galerkin, u: np.ndarray) -> Measured:
+    """`u` scaled to the sphere, with its exact energy. It takes one slab at a time."""
+    functional = Functional(space, galerkin)
+    kinetic, mass = galerkin.linear(u)
+    sphere, model = functional.sphere, functional.model
+    scales = np.sqrt(sphere.norms / sphere.inners(u, mass))
+    sampled = Sampled(u * scales, kinetic * scales, mass * scales, [])
+
+    def integrate(slab: Slab, values: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        density = real_product(values, values)
+        potential, integrals = functional.mean_field(slab, density)
+        density *= slab.weights
+        return inner(density, slab.potential), integrals[0], sphere.inners(density, potential)
+
+    potential, energies, fields = (
+        sum(p) for p in zip(*galerkin.scan(sampled.u, integrate), strict=True)
+    )
+    parts = functional.parts(sampled, potential, energies)
+    linear = functional.applied(sampled, np.zeros_like(sampled.u))
+    mu = np.broadcast_to((sphere.inners(sampled.u, linear) + fields) / sphere.norms, (len(u), 1))
+    return Measured(space, sampled.u, float(sum(parts)), parts, tuple(mu[:, 0].tolist()))

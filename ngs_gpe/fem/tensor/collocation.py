@@ -1,0 +1,125 @@
+"""Quadrature at the nodes, which makes the mass matrix diagonal and the values the coefficients."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.ndimage import label
+
+from ...lazy import cached_property
+from ...linalg.banded import Banded, along
+from ...linalg.vectors import Solver, inner
+from ...model.model import Model
+from ..box_field import OnGrid
+from ..discretisation import Coefficient, Discretisation, Sampled
+from .axis import Axis
+from .diagonalisation import Diagonalisation, Eigenbases
+from .patches import Patches
+from .product import ProductAxis
+from .slabs import Slab, slabs
+
+
+class Nodal(Discretisation):
+    """Collocation on any product of axes, with the `potentials` (k, ...) at the nodes."""
+
+    rules: list[Slab]
+
+    def __init__(
+        self, axes: Sequence[ProductAxis], model: Model, potentials: np.ndarray, precision: type
+    ) -> None:
+        self.model, self.precision, self.shape = model, precision, tuple(map(len, axes))
+        nodes, weights = [axis.nodes for axis in axes], [axis.weights for axis in axes]
+        self.rules = slabs(nodes, weights, lambda rows: potentials[:, rows], precision)
+        self.threaded = len(self.rules) > 1
+
+    def values(self, u: np.ndarray) -> list[np.ndarray]:
+        array = u.reshape(len(u), 1, self.shape[0], -1)
+        return [array[:, :, slab.rows] for slab in self.rules]
+
+    def values_in(self, u: np.ndarray) -> list[np.ndarray]:
+        return self.values(u)
+
+    def moments(self, weighted: Callable[[int], np.ndarray]) -> np.ndarray:
+        parts = self.each_block(weighted)
+        joined = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
+        return joined.reshape(len(joined), -1)
+
+    def preconditioner(self, u: Sampled, coefficient: Coefficient) -> Solver:
+        parts = self.each_block(lambda i: coefficient(self.rules[i], u.values[i]))
+        table = np.concatenate(parts, axis=1).reshape(len(u.u), *self.shape)
+        masses = (u.u.conj() * u.mass).real.reshape(table.shape)
+        return self.inverse(table, masses)
+
+    def in_one_piece(self, masks: list[np.ndarray]) -> bool:
+        return label(np.concatenate(masks).reshape(self.shape))[1] == 1
+
+    @abstractmethod
+    def inverse(self, coefficient: np.ndarray, masses: np.ndarray) -> Solver:
+        """The preconditioner, from its coefficient and the cloud's share at each node (k, ...)."""
+
+
+class Collocation(Nodal):
+    """The Gauss–Lobatto rule of each axis. It is not exact, so it gives no upper bound."""
+
+    def __init__(self, axes: Sequence[Axis], model: Model, potentials: Sequence[OnGrid]) -> None:
+        points, means = zip(*(axis.sampling for axis in axes), strict=True)
+        table = np.array([potential(points) for potential in potentials])
+        for place, matrix in enumerate(means):
+            table = table if matrix is None else along(matrix, table, place + 1)
+        super().__init__(axes, model, table, np.float64)
+        self._axes, self._bases = axes, Eigenbases(axes, model.masses)
+        self._laplacians = [Banded(a.stiffness / (2 * a.weights[:, None])) for a in axes]
+
+    def sample(self, u: np.ndarray) -> Sampled:
+        array, model = u.reshape(len(u), *self.shape), self.model
+        kinetic, mass = (
+            np.empty((len(u), self.shape[0], u[0].size // self.shape[0]), u.dtype) for _ in range(2)
+        )
+
+        def apply(place: int) -> None:
+            slab = self.rules[place]
+            own, total = array[:, slab.rows], self._laplacians[0].rows_along(slab.rows, array)
+            for axis, laplacian in enumerate(self._laplacians[1:], 2):
+                total += laplacian.along(own, axis)
+            total = total.reshape(len(u), own.shape[1], -1)
+            if len(u) > 1 or model.masses[0] != 1:
+                total /= model.masses[:, None, None]
+            if model.omega:
+                total += self._rotated(slab, array, -model.omega)
+            np.multiply(total, slab.weights, out=kinetic[:, slab.rows])
+            np.multiply(own.reshape(total.shape), slab.weights, out=mass[:, slab.rows])
+
+        self.each_block(apply)
+        return Sampled(u, kinetic.reshape(u.shape), mass.reshape(u.shape), self.values(u))
+
+    def angular_momentum(self, u: np.ndarray) -> float:
+        array, values = u.reshape(len(u), *self.shape), self.values(u)
+
+        def integrate(place: int) -> float:
+            slab = self.rules[place]
+            return inner(values[place] * slab.weights, self._rotated(slab, array, 1.0))
+
+        return sum(self.each_block(integrate))
+
+    def inverse(self, coefficient: np.ndarray, masses: np.ndarray) -> Solver:
+        if self.model.omega and (patches := self._patches.solver(coefficient, masses)):
+            return patches
+        return Diagonalisation(self._bases, coefficient, masses)
+
+    @cached_property
+    def _patches(self) -> Patches:
+        return Patches(self._axes, self.model)
+
+    @cached_property
+    def _derivatives(self) -> list[Banded]:
+        return [Banded(axis.derivative / axis.weights[:, None]) for axis in self._axes[:2]]
+
+    def _rotated(self, slab: Slab, array: np.ndarray, factor: float) -> np.ndarray:
+        """`factor` times Lu = i(y∂ₓ − x∂ᵧ)u on one slab."""
+        (x, y, *_), shape = slab.coordinates, (len(array), len(slab.coordinates[0]), -1)
+        result = self._derivatives[0].rows_along(slab.rows, array).reshape(shape)
+        result *= 1j * factor * y
+        other = self._derivatives[1].along(array[:, slab.rows], 2).reshape(shape)
+        other *= 1j * factor * x
+        result -= other
+        return result

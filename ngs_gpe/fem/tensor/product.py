@@ -1,0 +1,218 @@
+"""What all spaces share whose functions are their values on a product of axes."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ...geometry.fields import Field
+from ...lazy import cached_property
+from ...linalg.banded import along
+from ...model.model import Model
+from ...parallel.threads import CACHE_SIZE, batches, each
+from ..box_field import BoxField
+from ..lattice import SKIRT, Lattice, grid_lattice
+from ..space import Projector, Samples, Space, check_vector, turned_back
+
+# A survey of a function takes about so many of its nodes.
+_SAMPLES = 30_000
+# Zeros are looked for on at most so many points, and on this many for each dof of an axis.
+_LATTICE_POINTS, _POINTS_PER_DOF = {2: 1_000_000, 3: 600_000}, 1.5
+
+
+class ProductAxis(Protocol):
+    """One axis. A function on it is its values at the `nodes`."""
+
+    low: float
+    high: float
+    periodic: bool
+    nodes: np.ndarray
+    weights: np.ndarray
+
+    def __len__(self) -> int: ...
+
+    def table(self, x: np.ndarray, derivative: bool = False) -> np.ndarray:
+        """(points, dofs): the functions, or their derivatives, at `x`; 0 outside the axis."""
+
+    def interval_of(self, x: np.ndarray) -> np.ndarray:
+        """The interval that holds each point."""
+
+    def local(self, place: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The dofs of one interval, and their functions at `x`: (points, dofs)."""
+
+
+class ProductSpace(Space):
+    """A vector lists the values at the nodes, the last axis fastest."""
+
+    def __init__(self, axes: Sequence[ProductAxis]) -> None:
+        self.axes, self.dim, self.shape = axes, len(axes), tuple(map(len, axes))
+        self.ndof = math.prod(self.shape)
+
+    @property
+    def bounds(self) -> np.ndarray:
+        return np.array([[axis.low, axis.high] for axis in self.axes])
+
+    @property
+    def node_weights(self) -> np.ndarray:
+        """The volume that each node stands for, as an array."""
+        return outer([axis.weights for axis in self.axes])
+
+    def plane(self) -> "ProductSpace":
+        """The space of the same kind on the first two axes."""
+        return type(self)(list(self.axes[:2]))
+
+    def array(self, u: np.ndarray) -> np.ndarray:
+        """`u` with an array axis for each axis."""
+        check_vector(u, self.ndof)
+        return u.reshape(*u.shape[:-1], *self.shape)
+
+    def transformed(self, u: np.ndarray, matrices: Iterable[np.ndarray]) -> np.ndarray:
+        """The array of `u`, with a matrix applied along each axis, those that shrink it first."""
+        array = self.array(u)
+        for axis, matrix in sorted(enumerate(matrices), key=lambda m: len(m[1]) / m[1].shape[1]):
+            array = along(matrix, array, axis - self.dim)
+        return array if np.iscomplexobj(u) else array.real
+
+    def wrapped(self, axis: int, x: np.ndarray) -> np.ndarray:
+        """The coordinates `x`, brought into the box if the axis is periodic."""
+        own = self.axes[axis]
+        with np.errstate(invalid="ignore"):
+            return own.low + (x - own.low) % (own.high - own.low) if own.periodic else x
+
+    def tables(self, axes: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """For each axis, the matrix that gives the values at these coordinates."""
+        return [self.axes[i].table(self.wrapped(i, x)) for i, x in enumerate(axes)]
+
+    def on_grid(self, u: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
+        values = self.transformed(u, self.tables(axes))
+        for place, x in enumerate(axes):
+            np.moveaxis(values, place - self.dim, 0)[~self._inside(place, x)] = np.nan
+        return values
+
+    def evaluate(self, u: np.ndarray, points: np.ndarray) -> np.ndarray:
+        array = self.array(np.atleast_2d(u))
+        return self.evaluate_leading(np.moveaxis(array, 0, -1), points).T.reshape(*u.shape[:-1], -1)
+
+    def evaluate_leading(self, array: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """(n, ...): `array` at `points` (n, c) of its first c axes, which are those of the space."""
+        count, rest = points.shape[1], array.shape[points.shape[1] :]
+        x = [self.wrapped(i, points[:, i]) for i in range(count)]
+        inside = np.flatnonzero(np.all([self._inside(i, x[i]) for i in range(count)], axis=0))
+        places = np.array([self.axes[i].interval_of(x[i][inside]) for i in range(count)])
+        keys = np.ravel_multi_index(tuple(places), tuple(places.max(axis=1, initial=0) + 1))
+        order = np.argsort(keys, kind="stable")
+        values = np.zeros((len(points), *rest), np.result_type(array, float))
+
+        def fill(members: np.ndarray) -> None:
+            cell, block = places[:, members[0]], array
+            for i in range(count):
+                block = block.take(self.axes[i].local(cell[i], np.zeros(0))[0], axis=i)
+            flat = np.ascontiguousarray(block, values.dtype).reshape(len(block), -1)
+            for batch in batches(len(members), 4 * CACHE_SIZE / flat.shape[1] if flat.size else 0):
+                some = inside[members[batch]]
+                tables = [self.axes[i].local(cell[i], x[i][some])[1] for i in range(count)]
+                values[some] = _contract(tables, flat).reshape(-1, *rest)
+
+        if order.size and array.size:
+            each(
+                fill, np.split(order, np.flatnonzero(np.diff(keys[order])) + 1), len(order) > 20_000
+            )
+        return values
+
+    def field_at(self, name: str, field: Field, points: np.ndarray) -> np.ndarray:
+        x = np.array([self.wrapped(i, points[:, i]) for i in range(self.dim)])
+        inside = np.all([self._inside(i, x[i]) for i in range(self.dim)], axis=0)
+        found = self.field_inside(name, field, x[:, inside]) if inside.any() else np.zeros(0)
+        values = np.full(len(points), np.nan, found.dtype)
+        values[inside] = found
+        return values
+
+    def field_inside(self, name: str, field: Field, coordinates: np.ndarray) -> np.ndarray:
+        """The values of a user's field at points (d, n) of the box."""
+        return BoxField(name, field, self.bounds).at(coordinates)
+
+    def samples(self, model: Model, u: np.ndarray) -> Samples:
+        stride = max(1, round((self.ndof / _SAMPLES) ** (1 / self.dim)))
+        starts = [np.arange(0, len(axis), stride) for axis in self.axes]
+        picks = [
+            np.minimum(own + stride // 2, n - 1) for own, n in zip(starts, self.shape, strict=True)
+        ]
+        nodes = [axis.nodes[own] for axis, own in zip(self.axes, picks, strict=True)]
+        points = np.array(np.meshgrid(*nodes, indexing="ij")).reshape(self.dim, -1)
+        shares = [np.add.reduceat(a.weights, own) for a, own in zip(self.axes, starts, strict=True)]
+        values = self.array(u)[(slice(None), *np.ix_(*picks))].reshape(len(u), -1)
+        potentials = [self.field_inside("potential", field, points) for field in model.potentials]
+        return Samples(points, outer(shares).ravel(), values, np.array(potentials))
+
+    def projector(self) -> "Interpolator":
+        return Interpolator(self)
+
+    def lattice(self, u: np.ndarray, cutoff: float) -> Lattice:
+        density, axes = np.abs(self.array(u)) ** 2, []
+        for place, axis in enumerate(self.axes):
+            profile = np.moveaxis(density, place, 0).reshape(len(axis), -1).max(axis=1)
+            filled = np.flatnonzero(profile >= SKIRT * cutoff * profile.max())
+            axes.append(
+                np.concatenate([[axis.low], axis.nodes, [axis.high]])[filled[0] : filled[-1] + 3]
+            )
+        wanted = _POINTS_PER_DOF * np.array([len(axis) for axis in axes])
+        wanted *= min(1, (_LATTICE_POINTS[self.dim] / wanted.prod()) ** (1 / self.dim))
+        axes = [np.linspace(x[0], x[-1], max(int(n), 9)) for x, n in zip(axes, wanted, strict=True)]
+        return grid_lattice(axes, self.transformed(u, self.tables(axes)))
+
+    def _inside(self, axis: int, x: np.ndarray) -> np.ndarray:
+        own = self.axes[axis]
+        return np.isfinite(x) & (own.periodic | ((x >= own.low) & (x <= own.high)))
+
+
+class Interpolator(Projector):
+    """Takes the values at the nodes, as one group with a row for each node of the first axis."""
+
+    def __init__(self, space: ProductSpace) -> None:
+        self._space, self._nodes = space, [axis.nodes for axis in space.axes]
+
+    @cached_property
+    def positions(self) -> list[np.ndarray]:  # type: ignore[override]
+        grid = np.array(np.meshgrid(*self._nodes, indexing="ij", copy=False))
+        return [grid.reshape(*grid.shape[:2], -1)]
+
+    def sample(self, name: str, field: Field) -> list[np.ndarray]:
+        coordinates = self.positions[0].reshape(self._space.dim, -1)
+        return self.values(self._space.field_inside(name, field, coordinates))
+
+    def sample_function(self, space: Space, u: np.ndarray) -> list[np.ndarray]:
+        values = np.nan_to_num(space.on_grid(u, self._nodes), copy=False)
+        return self.values(values.reshape(*u.shape[:-1], -1))
+
+    def values(self, u: np.ndarray) -> list[np.ndarray]:
+        return [u.reshape(*u.shape[:-1], self._space.shape[0], -1)]
+
+    def turned(self, u: np.ndarray, centre: complex, angle: float) -> list[np.ndarray]:
+        x, y = np.meshgrid(*self._nodes[:2], indexing="ij")
+        points = np.column_stack(turned_back(x.ravel(), y.ravel(), centre, angle))
+        values = self._space.evaluate_leading(np.moveaxis(self._space.array(u), 0, -1), points)
+        return self.values(np.moveaxis(values, -1, 0).reshape(u.shape))
+
+    def __call__(self, values: Iterable[np.ndarray]) -> np.ndarray:
+        (group,) = values
+        return group.reshape(*group.shape[:-2], -1)
+
+
+def outer(factors: Sequence[np.ndarray]) -> np.ndarray:
+    """The product of one factor for each axis."""
+    result = np.ones(())
+    for factor in factors:
+        result = np.multiply.outer(result, factor)
+    return result
+
+
+def _contract(tables: list[np.ndarray], flat: np.ndarray) -> np.ndarray:
+    """(n, rest): Σ over all axes of each point's table row, with the block (first axis, rest)."""
+    if np.iscomplexobj(tables[0]):
+        partial = tables[0] @ flat
+    else:
+        partial = (tables[0] @ flat.view(float)).view(flat.dtype)
+    for table in tables[1:]:
+        partial = (table[:, None] @ partial.reshape(*table.shape, -1))[:, 0]
+    return partial

@@ -1,0 +1,157 @@
+"""A uniform periodic grid, on which operators act by Fourier transforms.
+
+It needs the fewest points, and holds no vortex in place. But it has no walls, and it is no
+finite element space: its energies are no upper bounds.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+
+from ...linalg.vectors import Solver, inner
+from ...model.model import Model
+from ..discretisation import Sampled
+from .collocation import Nodal
+from .diagonalisation import typical
+from .product import ProductSpace
+
+# With rotation, the inverse of α + Hx + Hy is taken as a product of powers of α + Hx and α + Hy.
+# At 1 that damps oblique short waves too much, and at ½ it damps straight ones too little.
+_POWER = 0.8
+
+
+class UniformAxis:
+    """The trigonometric polynomials through `count` points; 0 beyond the ends unless `periodic`."""
+
+    def __init__(self, low: float, high: float, count: int, periodic: bool = False) -> None:
+        self.low, self.high, self.periodic, self.step = low, high, periodic, (high - low) / count
+        self.nodes = low + self.step * (np.arange(count) + 0.5)
+        self.weights, self.waves = (
+            np.full(count, self.step),
+            2 * np.pi * fft.fftfreq(count, self.step),
+        )
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    def table(self, x: np.ndarray, derivative: bool = False) -> np.ndarray:
+        """(points, dofs): the functions, or their derivatives, at `x`."""
+        inside, waves = (x >= self.low) & (x <= self.high), np.abs(self.waves[: len(self) // 2 + 1])
+        phases = np.exp(-1j * np.outer(np.where(inside, x - self.nodes[0], 0), waves))
+        phases *= inside[:, None] * (-1j * waves if derivative else 1)
+        return fft.irfft(phases, len(self), axis=1)
+
+    def interval_of(self, x: np.ndarray) -> np.ndarray:
+        """There is one interval."""
+        return np.zeros(len(x), int)
+
+    def local(self, place: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """All dofs, and their functions at `x`."""
+        return np.arange(len(self)), self.table(x)
+
+
+class UniformGrid(ProductSpace):
+    """The product of uniform axes."""
+
+    axes: Sequence[UniformAxis]
+
+    def angular_momentum(self, u: np.ndarray) -> float:
+        return _angular_momentum(self.axes, self.array(np.atleast_2d(u)))
+
+    def tails(self, u: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
+        """(d, ...): the squared norm of the rows of `u` beyond these shares of each axis's waves."""
+        power, tails = np.abs(fft.fftn(self.array(u), axes=range(-self.dim, 0))) ** 2, []
+        for place, axis in enumerate(self.axes):
+            marginal = np.moveaxis(power, place + 1, 0).reshape(len(axis), -1).sum(axis=1)
+            tails.append(np.less.outer(shares, np.abs(axis.waves) * axis.step / np.pi) @ marginal)
+        return np.array(tails) / power.sum()
+
+
+class Fourier(Nodal):
+    """Collocation on a uniform grid, with the `potentials` (k, ...) at its points."""
+
+    def __init__(
+        self, axes: Sequence[UniformAxis], model: Model, potentials: np.ndarray, precision: type
+    ) -> None:
+        super().__init__(axes, model, potentials, precision)
+        self._axes, self._volume = axes, float(np.prod([axis.step for axis in axes]))
+        self._every = tuple(range(1, len(axes) + 1))
+        masses = model.masses.reshape(-1, *[1] * len(axes))
+        waves = np.meshgrid(*(axis.waves for axis in axes), indexing="ij", sparse=True)
+        # The operator is a sum of symbols, each diagonal after a transform along some axes.
+        self._symbols = [(self._every, sum(k * k for k in waves) / (2 * masses))]
+        self._floors: list[np.ndarray | float] = [0.0]
+        if model.omega:
+            x, y = np.meshgrid(*(axis.nodes for axis in axes), indexing="ij", sparse=True)[:2]
+            across = sum(k * k for k in waves[1:]) / (2 * masses) - model.omega * x * waves[1]
+            first = waves[0] ** 2 / (2 * masses) + model.omega * y * waves[0]
+            self._symbols = [((1,), first), (self._every[1:], across)]
+            self._floors = [masses * (model.omega * r) ** 2 / 2 for r in (y, x)]
+        self._weighted = [(a, (self._volume * s).astype(precision)) for a, s in self._symbols]
+
+    def sample(self, u: np.ndarray) -> Sampled:
+        array = u.reshape(len(u), *self.shape)
+        kinetic = filtered(array, *self._weighted[0])
+        for axes, symbol in self._weighted[1:]:
+            kinetic += filtered(array, axes, symbol)
+        return Sampled(u, kinetic.reshape(u.shape), self._volume * u, self.values(u))
+
+    def angular_momentum(self, u: np.ndarray) -> float:
+        return _angular_momentum(self._axes, u.reshape(len(u), *self.shape))
+
+    def inverse(self, coefficient: np.ndarray, masses: np.ndarray) -> Solver:
+        reduced = np.maximum(coefficient - sum(self._floors), abs(self.model.omega) / 10)
+        levels = np.array([typical(*pair) for pair in zip(reduced, masses, strict=True)])
+        level = levels.reshape(-1, *[1] * len(self.shape))
+        scale = np.sqrt(2 / (reduced + level) / self._volume).astype(self.precision)
+        pairs = zip(self._symbols, self._floors, strict=True)
+        ratios = [(axes, level / (level + symbol + floor)) for (axes, symbol), floor in pairs]
+        if len(ratios) == 2:
+            (first, outer), (second, middle) = ratios
+            half = first, outer ** (_POWER / 2)
+            ratios = [half, (second, middle**_POWER), half]
+        return _Filters(scale, [(axes, ratio.astype(self.precision)) for axes, ratio in ratios])
+
+
+class _Filters:
+    """Some filters in turn, between two scalings."""
+
+    def __init__(self, scale: np.ndarray, filters: list[tuple[tuple[int, ...], np.ndarray]]):
+        self._scale, self._filters = scale, filters
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        array = right.reshape(self._scale.shape) * self._scale
+        for axes, symbol in self._filters:
+            array = filtered(array, axes, symbol, overwrite=True)
+        array *= self._scale
+        return array.reshape(right.shape)
+
+
+def filtered(
+    array: np.ndarray, axes: tuple[int, ...], symbol: np.ndarray, overwrite: bool = False
+) -> np.ndarray:
+    """Multiply the transform along `axes` by `symbol`, which must be even for a real array."""
+    if not np.iscomplexobj(array):
+        spectrum = fft.rfftn(array, axes=axes)
+        spectrum *= symbol[..., : spectrum.shape[-1]]
+        return fft.irfftn(spectrum, [array.shape[a] for a in axes], axes, overwrite_x=True)
+    if len(axes) == 1:
+        spectrum = fft.fft(array, axis=axes[0], overwrite_x=overwrite)
+        spectrum *= symbol
+        return fft.ifft(spectrum, axis=axes[0], overwrite_x=True)
+    spectrum = fft.fftn(array, axes=axes, overwrite_x=overwrite)
+    spectrum *= symbol
+    return fft.ifftn(spectrum, axes=axes, overwrite_x=True)
+
+
+def _angular_momentum(axes: Sequence[UniformAxis], array: np.ndarray) -> float:
+    """⟨u, Lu⟩ with L = x k_y − y k_x, by Parseval's identity along each axis."""
+    if len(axes) == 1 or not np.iscomplexobj(array):
+        return 0.0
+    array, (x, y) = array.reshape(*array.shape[:3], -1), axes[:2]
+    powers = [(np.abs(fft.fft(array, axis=a, norm="ortho")) ** 2).sum(axis=(0, 3)) for a in (1, 2)]
+    total = inner(np.outer(x.nodes, y.waves), powers[1]) - inner(
+        np.outer(x.waves, y.nodes), powers[0]
+    )
+    return total * float(np.prod([axis.step for axis in axes]))

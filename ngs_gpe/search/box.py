@@ -1,0 +1,101 @@
+"""What is known of a problem in a box before any mesh is made."""
+
+import numpy as np
+
+from ..fem.box_field import BoxField, probe_points
+from ..fem.features import Features, find_features, joined
+from ..lazy import cached_property
+from ..model.model import Model
+from .cloud import Cloud
+from .reach import Tail, tails
+from .survey import LEAST_INSIDE, SAMPLES
+
+# A survey zooms in on an axis while the cloud covers fewer than this share of its points.
+_FILLED = 0.25
+# The probes count as part of the cloud's surroundings up to this many times its level.
+_WELLS = 1.5
+
+
+class BoxSurvey:
+    """The potentials of `model` within `bounds` (d, 2), and what follows from them."""
+
+    def __init__(self, model: Model, bounds: np.ndarray) -> None:
+        self.model, self.bounds = model, bounds
+        distinct = {id(field): BoxField("potential", field, bounds) for field in model.potentials}
+        self.potentials = [distinct[id(field)] for field in model.potentials]
+        self._distinct = list(distinct.values())
+
+    @cached_property
+    def features(self) -> Features:
+        """Those of all components."""
+        return joined([find_features(field) for field in self._distinct], self.bounds)
+
+    @cached_property
+    def cloud(self) -> Cloud:
+        """Found on an even grid, which zooms in until enough of its points lie inside."""
+        dim, window = len(self.bounds), self.bounds
+        count = round(SAMPLES[dim] ** (1 / dim))
+        for _ in range(40):
+            steps = np.ptp(window, axis=1) / count
+            axes = [
+                low + step * (np.arange(count) + 0.5)
+                for low, step in zip(window[:, 0], steps, strict=True)
+            ]
+            axes, weights = zip(*map(self._with_pieces, range(dim), axes, window), strict=True)
+            cloud = self._on(axes, weights)
+            inside = cloud.coordinates[:, cloud.inside]
+            closer = np.column_stack(
+                [inside.min(axis=1) - 2 * steps, inside.max(axis=1) + 2 * steps]
+            )
+            zoom = np.ptp(closer, axis=1) < _FILLED * np.ptp(window, axis=1)
+            if inside.shape[1] < LEAST_INSIDE[dim]:
+                zoom |= np.ptp(closer, axis=1) < np.ptp(window, axis=1) / 2
+            if not zoom.any():
+                break
+            window = np.where(zoom[:, None], np.clip(closer, window[:, :1], window[:, 1:]), window)
+        return cloud
+
+    @cached_property
+    def tails(self) -> list[tuple[Tail, Tail]]:
+        """The lower and the upper one on each axis."""
+        return tails(self.cloud, self.potentials)
+
+    @cached_property
+    def wells(self) -> np.ndarray:
+        """(d, 2): the ranges that hold all probes at which the trap is low, however far out."""
+        cloud, ranges = self.cloud, np.array([[low.at(0), high.at(0)] for low, high in self.tails])
+        if all(field.polynomial is not None for field in self._distinct):
+            return ranges
+        axes = self.potentials[0].probes[0]
+        values = np.array([field.probes[1] for field in self.potentials])
+        if cloud.model.omega:
+            return ranges
+        low = (values - cloud.offsets.reshape(-1, *[1] * len(axes))).min(axis=0)
+        low = low < cloud.mu + (_WELLS - 1) * cloud.zero_point
+        for place, x in enumerate(axes):
+            x = x[np.moveaxis(low, place, 0).reshape(len(x), -1).any(axis=1)]
+            ranges[place] = x.min(initial=ranges[place, 0]), x.max(initial=ranges[place, 1])
+        return ranges
+
+    def _with_pieces(
+        self, axis: int, x: np.ndarray, window: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Points and weights, with a few in each piece between two planes, however thin."""
+        planes = [
+            p.position for p in self.features.planes[axis] if window[0] < p.position < window[1]
+        ]
+        step, ends = x[1] - x[0], np.array([window[0], *planes, window[1]])
+        if not planes:
+            return x, np.full(len(x), step)
+        counts = np.maximum(np.round(np.diff(ends) / step).astype(int), 3)
+        parts = [
+            probe_points(a, b, n, axis) for a, b, n in zip(ends, ends[1:], counts, strict=False)
+        ]
+        return np.concatenate(parts), np.repeat(np.diff(ends) / counts, counts)
+
+    def _on(self, axes: tuple[np.ndarray, ...], weights: tuple[np.ndarray, ...]) -> Cloud:
+        rows = len(axes[0]), -1
+        grid = np.array(np.meshgrid(*axes, indexing="ij", copy=False)).reshape(len(axes), *rows)
+        volumes = np.prod(np.meshgrid(*weights, indexing="ij", copy=False), axis=0).reshape(rows)
+        values = np.array([field(axes).reshape(rows) for field in self.potentials])
+        return Cloud(self.model, grid, volumes, values)

@@ -1,0 +1,57 @@
+"""Which kind of cell a solve uses. That follows from the problem, never from the clock."""
+
+import math
+
+import numpy as np
+
+from ..adapt.stage import Task
+from ..geometry.domains import Box
+from .box import BoxSurvey
+from .simplex_start import SimplexStart
+from .start import Start
+from .tensor_start import TensorStart
+
+# With room for more vortices than this at Feynman's density, triangles take several times longer.
+_MANY_VORTICES = 16
+
+
+def check_cells(task: Task, paper: bool) -> None:
+    """Raise if the cells that were asked for cannot solve this problem by this method."""
+    cells, domain = task.options.cells, task.problem.domain
+    if cells == "tensor" and not isinstance(domain, Box):
+        raise ValueError(f'cells="tensor" needs a box, but the domain is {domain!r}')
+    if cells == "tensor" and paper:
+        raise ValueError('method="paper" runs on simplices; leave out cells="tensor"')
+    if (reason := _needs_tensor_cells(task)) and (paper or cells == "simplex"):
+        asked = 'method="paper"' if paper else 'cells="simplex"'
+        raise ValueError(f"{reason} tensor cells and the fast method, so {asked} is not possible")
+
+
+def choose_start(task: Task, paper: bool, cells: str) -> Start:
+    """The start on the `cells`, which may be "auto"."""
+    problem = task.problem
+    if not isinstance(problem.domain, Box):
+        return SimplexStart(task, paper, None)
+    survey = BoxSurvey(problem.model, np.array(problem.domain.ranges))
+    if (
+        cells == "auto"
+        and not paper
+        and (_needs_tensor_cells(task) or _suits(survey, problem.domain))
+    ):
+        cells = "tensor"
+    return TensorStart(task, survey) if cells == "tensor" else SimplexStart(task, paper, survey)
+
+
+def _needs_tensor_cells(task: Task) -> str | None:
+    return "a periodic box needs" if any(task.problem.domain.periodic) else None
+
+
+def _suits(survey: BoxSurvey, box: Box) -> bool:
+    dim = survey.model.dim
+    if dim == 1 or (dim == 2 and not survey.model.omega and box.lines is None):
+        return False
+    if len(survey.features.spots):
+        return False
+    if dim == 3 or box.lines is not None:
+        return True
+    return abs(survey.cloud.spin) * survey.cloud.volume / math.pi > _MANY_VORTICES

@@ -1,0 +1,244 @@
+"""The landscape on a uniform grid, for a smooth trap whose cloud stays clear of the walls.
+
+The grid is sized by the envelope: the ground state at rest in the trap less the centrifugal term,
+which is what a vortex lattice looks like from afar.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..clock import Clock
+from ..energy.functional import Functional, Point
+from ..energy.metrics import plain_metric
+from ..fem.simplex import polynomials
+from ..fem.simplex.space import SimplexSpace
+from ..fem.tensor.uniform import Fourier, UniformAxis, UniformGrid
+from ..geometry.domains import Box, Domain
+from ..minimise.lbfgs import Lbfgs
+from ..minimise.turning import boost
+from ..model.model import Model
+from .box import BoxSurvey
+from .cloud import Cloud
+from .guesses import profile
+from .landscape import Landscape
+from .survey import MeshedCloud
+
+# The envelope's first grid reaches to where u has fallen by this exponent, with so many points
+# across the width of the edge, and at least and at most so many on an axis.
+_FIRST_DECAY, _POINTS_PER_EDGE, _FIRST_POINTS = 8.0, 1.1, (16, 96)
+# The grid for the search ends where the density has fallen to this share of its peak. At a wall it
+# may be as high as the second share.
+_RIM, _AT_WALL = 3e-6, 3e-4
+# The envelope is resolved if the last quarter of the waves holds less than this share of its norm,
+# and the search needs the waves up to where the second share of it is left.
+_RESOLVED, _NEEDED = 1e-6, 3e-7
+# A vortex core needs this many wave numbers of the mean field, beyond those of the flow, wherever
+# the density is above the second share of its peak. Along the lines the third share of that does.
+_CORE_WAVES, _HOLDS_VORTICES, _ALONG_LINES = 2.2, 1e-3, 0.25
+# A grid that is too small or too coarse grows by this factor, up to so many points.
+_GROWTH, _MOST_POINTS = 1.4, 1_500_000
+# The leaders are polished on a grid that is so much finer, and so much wider.
+_FINER, _WIDER = 1.2, 1.08
+# The envelope settles to this share of the cloud's depth, in so many rounds of so many steps.
+_SETTLED, _ROUNDS, _STEPS = 1e-7, 4, 25
+
+
+class Span(NamedTuple):
+    """One axis of a grid: its ends, and the largest step."""
+
+    low: float
+    high: float
+    step: float
+
+
+def grid_landscape(
+    cloud: Cloud, survey: BoxSurvey | None, domain: Domain, clock: Clock
+) -> tuple[Landscape, Callable[[], Callable[[], Landscape]]] | None:
+    """The landscape, and what packs it for a worker; None if no uniform grid suits the problem."""
+    survey = survey or _surrounding(cloud, domain)
+    if survey is None or domain.dim == 1 or not survey.features.smooth:
+        return None
+    maker = _Maker(survey, domain.periodic)
+    envelope = maker.envelope(clock)
+    if envelope is None or not (isinstance(domain, Box) or _clear_of_walls(envelope, domain)):
+        return None
+    spans = maker.spans(envelope)
+    if math.prod((span.high - span.low) / span.step for span in spans) > _MOST_POINTS:
+        return None
+    grid, cloud = maker.grid(spans), survey.cloud
+    projector, potentials = grid.projector(), maker.potentials(grid)
+    values = projector.sample_function(envelope.space, envelope.u)[0]
+    if cloud.spin:
+        values = values * boost(
+            cloud.model, complex(*cloud.centre[:2]), *projector.positions[0][:2]
+        )
+
+    def exact() -> Functional:
+        finer = maker.grid([maker.widened(i, s, _WIDER, 1 / _FINER) for i, s in enumerate(spans)])
+        return Functional(
+            finer, Fourier(finer.axes, cloud.model, maker.potentials(finer), np.float64)
+        )
+
+    # Workers get the potential as a table, and so need none of the user's code for it.
+    bare = dataclasses.replace(cloud.model, potentials=(0.0,) * len(potentials))
+    packed = partial(_landscape, cloud.with_model(bare), grid, potentials, values, None)
+    return _landscape(cloud, grid, potentials, values, exact), lambda: packed
+
+
+def _landscape(
+    cloud: Cloud,
+    grid: UniformGrid,
+    potentials: np.ndarray,
+    values: np.ndarray,
+    exact: Callable[[], Functional] | None,
+) -> Landscape:
+    rough = Functional(grid, Fourier(grid.axes, cloud.model, potentials, np.float32))
+    return Landscape(cloud, rough, [values], exact or (lambda: rough))
+
+
+class _Maker:
+    """Grids within the box of `survey`."""
+
+    def __init__(self, survey: BoxSurvey, periodic: Sequence[bool]) -> None:
+        self._survey, self._periodic, self._model = survey, periodic, survey.model
+
+    def grid(self, spans: Sequence[Span]) -> UniformGrid:
+        counts = [
+            fft.next_fast_len(math.ceil((s.high - s.low) / s.step - 0.01), True) for s in spans
+        ]
+        triples = zip(spans, counts, self._periodic, strict=True)
+        return UniformGrid([UniformAxis(s.low, s.high, max(n, 8), p) for s, n, p in triples])
+
+    def potentials(self, grid: UniformGrid) -> np.ndarray:
+        """(k, ...): cut off where no grid could follow them, and the cloud never gets."""
+        values = np.array(
+            [field([a.nodes for a in grid.axes]) for field in self._survey.potentials]
+        )
+        return np.minimum(values, values.min() + 1e4 * (self._survey.cloud.mu - values.min() + 1))
+
+    def widened(self, place: int, span: Span, width: float, step: float = 1.0) -> Span:
+        middle, half = (span.low + span.high) / 2, width * (span.high - span.low) / 2
+        ends = np.clip([middle - half, middle + half], *self._survey.bounds[place])
+        return Span(*ends.tolist(), step * span.step)
+
+    def envelope(self, clock: Clock) -> Point | None:
+        """On a grid that holds and resolves it; None if there is none."""
+        spans, point = [self._first_span(place) for place in range(self._model.dim)], None
+        while math.prod((span.high - span.low) / span.step for span in spans) <= _MOST_POINTS:
+            point = self._relaxed(grid := self.grid(spans), point, clock)
+            if point.collapses:
+                return None
+            before, tails = spans.copy(), grid.tails(point.u, 0.75)
+            for place, (density, walls) in enumerate(
+                zip(_marginals(point), self._survey.bounds, strict=True)
+            ):
+                free = np.array(spans[place][:2]) != walls
+                rims = density[[0, -1]] * (not self._periodic[place])
+                if (rims[free] > _RIM).any():
+                    spans[place] = self.widened(place, spans[place], _GROWTH)
+                elif (rims > _AT_WALL).any():
+                    return None
+                elif tails[place] > _RESOLVED:
+                    spans[place] = self.widened(place, spans[place], 1.0, 1 / _GROWTH)
+            if spans == before or clock.expired:
+                return point
+        return None
+
+    def spans(self, envelope: Point) -> list[Span]:
+        """Those of the least grid that holds the envelope with vortices in it."""
+        grid, model = envelope.space, self._model
+        assert isinstance(grid, UniformGrid)
+        density, mass = np.abs(grid.array(envelope.u)) ** 2, float(model.masses.max())
+        field = np.maximum(model.stiffness(density).max(axis=0), 0) + abs(model.omega)
+        filled = (density > _HOLDS_VORTICES * density.max()).any(axis=0)
+        cores = _CORE_WAVES * np.sqrt(2 * mass * field[filled]) * (not model.has_one_minimum)
+        positions, spans = np.nonzero(filled), []
+        shares = np.linspace(0.2, 1, 17)
+        needed = shares[(grid.tails(envelope.u, shares) > _NEEDED).sum(axis=1).clip(max=16)]
+        for place, (axis, marginal) in enumerate(zip(grid.axes, _marginals(envelope), strict=True)):
+            waves = cores * (_ALONG_LINES if place == 2 and model.convex else 1)
+            if place < 2:
+                waves = waves + mass * np.abs(
+                    model.omega * grid.axes[1 - place].nodes[positions[1 - place]]
+                )
+            step = min(axis.step / needed[place], np.pi / max(waves.max(), 1e-300))
+            held = axis.nodes[marginal > _RIM]
+            ends = np.clip([held[0] - axis.step, held[-1] + axis.step], axis.low, axis.high)
+            whole = axis.periodic or not model.convex
+            spans.append(Span(*((axis.low, axis.high) if whole else ends.tolist()), step))
+        return spans
+
+    def _first_span(self, place: int) -> Span:
+        survey = self._survey
+        tails, wells = survey.tails[place], survey.wells[place]
+        ends = wells + [tail.at(_FIRST_DECAY) - tail.at(0) for tail in tails]
+        ends = (
+            survey.bounds[place] if self._periodic[place] else np.clip(ends, *survey.bounds[place])
+        )
+        points = np.clip(
+            _POINTS_PER_EDGE * np.ptp(ends) / min(t.edge for t in tails), *_FIRST_POINTS
+        )
+        return Span(*ends.tolist(), float(np.ptp(ends) / points))
+
+    def _relaxed(self, grid: UniformGrid, before: Point | None, clock: Clock) -> Point:
+        cloud, projector, model = self._survey.cloud, grid.projector(), self._model
+        x = projector.positions[0]
+        potentials = self.potentials(grid).reshape(-1, *x.shape[1:])
+        if before is None:
+            values = [np.abs(profile(cloud, projector)[0])]
+        else:
+            values = projector.sample_function(before.space, before.u)
+        traps = cloud.traps(potentials, x) + cloud.offsets
+        resting: Model = dataclasses.replace(model, omega=0.0)
+        point = Functional(grid, Fourier(grid.axes, resting, traps, np.float64)).at(
+            projector(values)
+        )
+        for _ in range(_ROUNDS):
+            target = _SETTLED * cloud.depth
+            point, _, left = Lbfgs(plain_metric(point)).minimise(point, target, _STEPS, clock)
+            if left <= target or point.collapses:
+                break
+        return point
+
+
+def _marginals(point: Point) -> list[np.ndarray]:
+    """For each axis, the highest density across it, as a share of the peak of its component."""
+    assert isinstance(point.space, UniformGrid)
+    density = np.abs(point.space.array(point.u)) ** 2
+    density = np.max([row / row.max() for row in density], axis=0)
+    return [
+        np.moveaxis(density, i, 0).reshape(n, -1).max(axis=1) for i, n in enumerate(density.shape)
+    ]
+
+
+def _surrounding(cloud: Cloud, domain: Domain) -> BoxSurvey | None:
+    """The survey of the box around a domain, if the potentials go on there as they are inside."""
+    assert isinstance(cloud, MeshedCloud)
+    survey = BoxSurvey(cloud.model, SimplexSpace(cloud.grid, 1).bounds)
+    points = cloud.coordinates.reshape(domain.dim, -1)
+    try:
+        values = np.array([field.at(points) for field in survey.potentials])
+        same = np.allclose(values, cloud.potentials.reshape(values.shape), 1e-9, 1e-9 * cloud.depth)
+        return survey if same and survey.features.smooth and survey.cloud else None
+    except Exception:  # The user's function may do anything outside its domain.
+        return None
+
+
+def _clear_of_walls(envelope: Point, domain: Domain) -> bool:
+    space, grid = SimplexSpace(domain, 1), envelope.space
+    assert isinstance(grid, UniformGrid)
+    mesh, rule = space.triangulation, polynomials.gauss(domain.dim - 1, 5).points
+    elements, facets = np.nonzero(mesh.walls)
+    points = np.array([np.insert(rule, j, 0, axis=1) for j in range(domain.dim + 1)])[facets]
+    at_wall = grid.evaluate(envelope.u, mesh.positions(elements, points).reshape(domain.dim, -1).T)
+    outside = np.isnan(space.on_grid(np.zeros(space.ndof), [axis.nodes for axis in grid.axes]))
+    beyond = np.hstack([at_wall, envelope.u[:, outside.ravel()]])
+    return bool(
+        (np.abs(beyond) ** 2 < _AT_WALL * np.abs(envelope.u).max(axis=1)[:, None] ** 2).all()
+    )

@@ -1,0 +1,136 @@
+"""Begin a solve on tensor cells."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from .. import checks
+from ..adapt.stage import Task
+from ..adapt.tensor.adaptation import TensorAdaptation
+from ..adapt.tensor.trials import spectrum
+from ..energy.functional import Functional
+from ..fem.space import HpSpace
+from ..fem.tensor.axis import Axis
+from ..fem.tensor.collocation import Collocation
+from ..fem.tensor.space import MAX_ORDER, TensorSpace, halved
+from ..geometry.domains import Box
+from ..linalg.vectors import inner
+from ..model import packing
+from ..model.problem import Problem
+from .box import BoxSurvey
+from .guesses import Fitted, Guess, profile, users_values
+from .landscape import Landscape
+from .searcher import Found
+from .start import FITTING_ROUNDS, MISSED, Sizing, Start
+from .tensor_mesh import starting_axes
+
+# Sizes at which a solve takes several gigabytes.
+_MAX_DOFS = {1: 4_000, 2: 4_000_000, 3: 8_000_000}
+# A minimum from a search is fitted to this share of the tolerance, in the kinetic energy.
+_FOUND_SHARE = 0.1
+# An interval that needs more than this share of the highest order for a guess is split, which
+# leaves room to raise it.
+_HEADROOM = 0.85
+
+
+class TensorStart(Start):
+    """Equal cells over the cloud, and one or two of a lower order out to each wall."""
+
+    survey: BoxSurvey
+
+    def __init__(self, task: Task, survey: BoxSurvey) -> None:
+        dim, order = task.problem.dim, task.options.order
+        self.task = dataclasses.replace(task, max_dofs=task.max_dofs or _MAX_DOFS[dim])
+        self.cloud, self.survey = survey.cloud, survey
+        order = order and checks.whole("order", order, 1, MAX_ORDER[dim])
+        self._sizing = Sizing(order, self.task.max_dofs, task.refinement == "h", False)
+
+    def space(self, searched: bool = False) -> TensorSpace:
+        return _space(self.task.problem, self.survey, self._sizing._replace(searched=searched))
+
+    def fit(self, guess: Guess, space: HpSpace | None = None) -> Fitted:
+        space = space or self._holding(guess, MISSED * self.cloud.zero_point, False)
+        projector = space.projector()
+        values, one_sign = users_values(guess, projector)
+        return Fitted(space, projector(values), one_sign)
+
+    def take(self, found: Found) -> tuple[HpSpace, np.ndarray]:
+        if isinstance(found.space, TensorSpace):
+            return found.space, found.u
+        aim = _FOUND_SHARE * self.task.goal(found.signature.energy)
+        space = self._holding(
+            lambda p: p.sample_function(found.space, found.u), max(aim, found.error), True
+        )
+        projector = space.projector()
+        return space, projector(projector.sample_function(found.space, found.u))
+
+    def landscape(self) -> tuple[Landscape, Callable[[], Callable[[], Landscape]]]:
+        sizing = self._sizing._replace(searched=True)
+        made = _landscape(self.survey, self.space(searched=True))
+        return made, lambda: partial(_rebuilt, packing.pack(self.task.problem), sizing)
+
+    def adaptation(self, lowest: bool) -> TensorAdaptation:
+        survey = self.survey
+        return TensorAdaptation(
+            self.task, lowest, survey.potentials, len(survey.features.spots) > 0
+        )
+
+    def _holding(self, guess: Guess, aim: float, to_the_ends: bool) -> TensorSpace:
+        """The first space, refined until it misses no more than `aim` of the kinetic energy.
+
+        A user's guess need not vanish at the wall, so the cells there go by their neighbours.
+        """
+        axes, refinement = list(self.space().axes), self.task.refinement
+        top = MAX_ORDER[len(axes)]
+        for _ in range(FITTING_ROUNDS):
+            again = False
+            for place, axis in enumerate(axes):
+                needed = _needed(axes, place, guess, aim / len(axes) / len(axis.orders))
+                if not (to_the_ends or axis.periodic):
+                    needed[[0, -1]] = 0
+                split = (needed > (axis.orders if refinement == "h" else _HEADROOM * top)) & (
+                    refinement != "p"
+                )
+                orders = (
+                    axis.orders
+                    if refinement == "h"
+                    else np.where(split, axis.orders, np.maximum(needed, axis.orders))
+                )
+                finer = [*axes[:place], halved(axis, split, orders), *axes[place + 1 :]]
+                if math.prod(map(len, finer)) <= self.task.max_dofs:
+                    axes, again = finer, again or bool(split.any())
+            if not again:
+                break
+        return TensorSpace(axes)
+
+
+def _needed(axes: list[Axis], place: int, guess: Guess, aim: float) -> np.ndarray:
+    """The order at which each interval of one axis misses no more than `aim` of the guess."""
+    axis = axes[place]
+    rich = axis.changed(axis.breaks, np.full_like(axis.orders, MAX_ORDER[len(axes)]))
+    space = TensorSpace([*axes[:place], rich, *axes[place + 1 :]])
+    projector = space.projector()
+    u = projector(guess(projector))
+    norm = inner(space.array(u) * space.node_weights, space.array(u))
+    missed = np.cumsum(spectrum(space, u, place)[:, :0:-1], axis=1)
+    return np.count_nonzero(missed > aim * norm, axis=1)
+
+
+def _space(problem: Problem, survey: BoxSurvey, sizing: Sizing) -> TensorSpace:
+    assert isinstance(problem.domain, Box)
+    return TensorSpace(starting_axes(survey, problem.domain, sizing))
+
+
+def _landscape(survey: BoxSurvey, space: TensorSpace) -> Landscape:
+    rough = Functional(space, Collocation(space.axes, survey.model, survey.potentials))
+    return Landscape(survey.cloud, rough, profile(survey.cloud, space.projector()), lambda: rough)
+
+
+def _rebuilt(packed: bytes, sizing: Sizing) -> Landscape:
+    problem = packing.unpack(packed)
+    assert isinstance(problem.domain, Box)
+    survey = BoxSurvey(problem.model, np.array(problem.domain.ranges))
+    return _landscape(survey, _space(problem, survey, sizing))
