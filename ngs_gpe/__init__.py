@@ -37,6 +37,7 @@ from .version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
     from .views.charts import plot_convergence
+    from .views.comparison import plot_states
     from .views.interactive import LiveView
 
 _released.keep_names()
@@ -80,13 +81,18 @@ __all__ = [
     "mark_bulk",
     "mark_maximum",
     "plot_convergence",
+    "plot_states",
     "read_mesh",
     "refine",
     "sweep",
 ]
 
 # These load matplotlib, so they are imported when they are first used.
-_VIEWS = {"LiveView": ".views.interactive", "plot_convergence": ".views.charts"}
+_VIEWS = {
+    "LiveView": ".views.interactive",
+    "plot_convergence": ".views.charts",
+    "plot_states": ".views.comparison",
+}
 
 if not _typing.TYPE_CHECKING:
 

@@ -24,6 +24,9 @@ _SAME_ENERGY = 10
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
+
+    from .model.units import Condensate
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -177,11 +180,13 @@ class State:
         title: str | None = None,
         plane: str | tuple[str, float] | None = None,
         isovalue: float = 0.1,
+        units: "Condensate | None" = None,
     ) -> Path | None:
         """Show an interactive view, which needs no internet. Returns the page, if one is written.
 
-        In a notebook the view appears in the cell's output. Elsewhere, with no `filename`, it
-        goes to a temporary page whose address is printed.
+        In a notebook the view appears in the cell's output, and leaves a still picture for
+        readers with no kernel. Elsewhere, with no `filename`, it goes to a temporary page whose
+        address is printed.
 
         Args:
             kind: "density", "phase", or "mesh" for the elements coloured by order.
@@ -190,10 +195,11 @@ class State:
             plane: Where a 3D state is cut open: "x", "y" or "z" (the default) through the centre
                 of mass, or a pair such as ("z", 0.5).
             isovalue: The density on the isosurface of a 3D state, as a share of the peak.
+            units: A `Condensate`, for micrometres and atoms per µmᵈ. `plane` is then in µm too.
         """
         from .views.interactive import Style, show
 
-        return show([self], Style(kind, title, plane, isovalue), filename)
+        return show([self], Style(kind, title, plane, isovalue, units), filename)
 
     def replay(
         self,
@@ -203,11 +209,12 @@ class State:
         title: str | None = None,
         plane: str | tuple[str, float] | None = None,
         isovalue: float = 0.1,
+        units: "Condensate | None" = None,
     ) -> Path | None:
         """Like `draw`, with a slider through the `levels`. A page holds at most 24 of them."""
         from .views.interactive import Style, show
 
-        return show(self.levels, Style(kind, title, plane, isovalue), filename)
+        return show(self.levels, Style(kind, title, plane, isovalue, units), filename)
 
     def plot(
         self,
@@ -217,6 +224,12 @@ class State:
         window: str | ArrayLike | None = None,
         plane: str | tuple[str, float] | None = None,
         vortices: bool = True,
+        units: "Condensate | None" = None,
+        cmap: "str | Colormap | None" = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
+        colorbar: bool = True,
+        title: str | None = None,
     ) -> "Axes":
         """Plot with matplotlib, and return the axes.
 
@@ -230,10 +243,17 @@ class State:
             plane: The slice of a 3D state: "x", "y" or "z" (the default) through the centre of
                 mass, or a pair such as ("z", 0.5).
             vortices: Mark the vortices on the density and the phase.
+            units: A `Condensate`, for micrometres and atoms per µmᵈ. `window`, `plane`, `vmin`
+                and `vmax` are then in those units too.
+            cmap: A matplotlib colour map, or its name, for the density, phase or mesh.
+            vmin, vmax: The ends of the scale of the density or the orders.
+            colorbar: Show the colour bar, or the legend of the choices.
+            title: Plain text to put above the axes.
         """
-        from .views.figures import plot
+        from .views.figures import Look, plot
 
-        return plot(self, kind, ax, window, plane, vortices)
+        look = Look(window, plane, vortices, cmap, vmin, vmax, colorbar)
+        return plot(self, kind, ax, look, units, title)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the state to a file that `load` reads."""

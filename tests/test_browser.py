@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import secrets
 import shutil
 import subprocess
@@ -28,6 +29,7 @@ FLAGS = [
     "--disable-sync",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+PATHS = os.pathsep.join(map(str, Path(__file__).parents[:2]))
 PATIENCE = 180  # seconds; the scenes are rendered in software
 
 
@@ -130,6 +132,47 @@ def test_exported_replay(tab, tmp_path, state, tag):
     assert (tab.locator("#injected").count(), tab.faults) == (0, [])
 
 
+def coloured(pixels):
+    return np.ptp(pixels, axis=2) > 20
+
+
+def test_the_length_scale_measures_the_scene_at_any_zoom(tab, tmp_path):
+    def diameter():
+        across = np.array(Image.open(io.BytesIO(canvas.screenshot())).convert("RGB"), int)[250:450]
+        pixels = np.ptp(np.flatnonzero(coloured(across).any(axis=0)))
+        label, bar = tab.locator(".gpe-ruler div").all()
+        length, unit = label.inner_text().split()
+        assert unit == "µm"
+        return pixels, pixels / bar.bounding_box()["width"] * float(length)
+
+    tab.goto(states.disc().draw("mesh", filename=tmp_path / "a.html", units=states.GAS).as_uri())
+    wait_until_drawn(canvas := tab.locator("canvas"))
+    for turn in (700, -1100):
+        before, measured = diameter()
+        assert measured == pytest.approx(4 * states.LENGTH, rel=0.03)
+        tab.mouse.move(520, 360)
+        tab.mouse.wheel(0, turn)
+        wait_for(lambda before=before: abs(diameter()[0] / before - 1) > 0.3, "the zoom")
+    assert diameter()[1] == pytest.approx(4 * states.LENGTH, rel=0.03)
+    assert tab.faults == []
+
+
+@pytest.mark.parametrize("state", [states.vortex, states.disc])
+def test_a_2d_density_is_clear_of_the_edges_and_the_legends(tab, tmp_path, state):
+    tab.set_viewport_size({"width": 680, "height": 520})
+    tab.goto(state().draw(filename=tmp_path / "a.html").as_uri())
+    wait_until_drawn(tab.locator("canvas"))
+    heading, legend = (tab.locator(f".gpe-{part}").bounding_box() for part in ("heading", "legend"))
+    tab.add_style_tag(content=".gpe-heading, .gpe-legend, .gpe-ruler, .dg { display: none }")
+    pixels = np.array(Image.open(io.BytesIO(tab.screenshot())).convert("RGB"), int)
+    drawn = pixels.min(axis=2) < 200
+    drawn[420:, :110] = False  # the webgui's axes
+    rows, columns = np.nonzero(drawn)
+    assert heading["y"] + heading["height"] < rows.min() < rows.max() < legend["y"]
+    assert 10 < columns.min() < columns.max() < 670
+    assert (pixels.max(axis=2) < 25).sum() < 0.4 * drawn.sum()
+
+
 @pytest.fixture
 def lab(browser, tmp_path):
     """A JupyterLab of its own on loopback, which serves `tmp_path`: its address and token."""
@@ -152,7 +195,7 @@ def lab(browser, tmp_path):
         server = subprocess.Popen(
             [sys.executable, "-m", "jupyterlab", *options],
             cwd=tmp_path,
-            env=environment | {"JUPYTER_TOKEN": token, "PYTHONPATH": str(Path(__file__).parent)},
+            env=environment | {"JUPYTER_TOKEN": token, "PYTHONPATH": PATHS},
             stdout=log,
             stderr=log,
         )
@@ -172,7 +215,9 @@ def lab(browser, tmp_path):
             server.kill()
 
 
-def test_notebook(lab, tab, tmp_path):
+@pytest.fixture
+def views(tmp_path):
+    """A notebook whose first four cells each show a view."""
     import nbformat
 
     sources = [
@@ -187,6 +232,41 @@ def test_notebook(lab, tab, tmp_path):
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
     nbformat.write(notebook, tmp_path / "views.ipynb")
+    return tmp_path / "views.ipynb"
+
+
+def assert_stills(outputs):
+    """Each view shows one picture, and nothing of its widget."""
+    for place in range(4):
+        still = outputs.nth(place).locator("img")
+        still.scroll_into_view_if_needed()
+        wait_until_drawn(still)
+        assert not re.search("widget|VBox|waiting", outputs.nth(place).inner_text())
+
+
+def open_converted(tab, notebook):
+    command = [sys.executable, "-m", "nbconvert", "--to=html", notebook]
+    subprocess.run(command, check=True, capture_output=True, timeout=PATIENCE)
+    tab.goto(notebook.with_suffix(".html").as_uri())
+    return tab.locator(".jp-Cell-outputArea")
+
+
+def test_executed_notebook_has_small_stills_and_no_widgets(tab, views, tmp_path, monkeypatch):
+    import nbclient
+    import nbformat
+
+    monkeypatch.setenv("PYTHONPATH", PATHS)
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    nbformat.write(notebook := nbclient.execute(nbformat.read(views, 4)), views)
+    assert "widgets" not in notebook.metadata
+    assert views.stat().st_size < 5 * 1e6 / 12
+    for cell in notebook.cells[:4]:
+        kinds = [set(output.data) for output in cell.outputs if "data" in output]
+        assert kinds == [{"image/jpeg", "text/plain"}]
+    assert_stills(open_converted(tab, views))
+
+
+def test_notebook(lab, tab, views):
     address, token = lab
     tab.set_viewport_size({"width": 1300, "height": 900})
     tab.goto(f"{address}/lab/tree/views.ipynb?token={token}")
@@ -206,4 +286,14 @@ def test_notebook(lab, tab, tmp_path):
     outputs.nth(3).get_by_role("slider").press("Home")
     outputs.nth(3).get_by_text("level 0 ·").wait_for()
     assert outputs.nth(4).locator("img").count() == 1
+    assert outputs.locator("img:visible").count() == 1
     assert (tab.locator("#injected").count(), tab.faults) == (0, [])
+
+    tab.evaluate("async () => { await jupyterapp.shell.currentWidget.context.save() }")
+    tab.evaluate("async () => { await jupyterapp.shell.currentWidget.sessionContext.shutdown() }")
+    assert views.stat().st_size < 5 * 1e6 / 12
+    tab.goto(f"{address}/lab/tree/views.ipynb?token={token}&reset")
+    # The notebook is trusted, so JupyterLab tries to show the widgets, whose kernel is gone.
+    outputs.first.get_by_text("model not found").wait_for(state="attached")
+    assert_stills(outputs)
+    assert_stills(open_converted(tab, views))

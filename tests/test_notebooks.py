@@ -53,4 +53,4 @@ def test_notebook_runs(path, tmp_path, monkeypatch):
     printed = "".join(output.text for output in shown if output.get("name") == "stderr")
     assert not re.search("Warning|Traceback", printed), printed
     kinds = {kind for output in shown for kind in output.get("data", {})}
-    assert {"image/png", "application/vnd.jupyter.widget-view+json"} <= kinds
+    assert {"image/png", "image/jpeg"} <= kinds

@@ -56,6 +56,7 @@ def test_table_plot_and_progress(tmp_path, capsys):
     figure = result.plot()
     for panel, name in zip(figure.axes, ("energy", "angular_momentum", "vortices"), strict=True):
         np.testing.assert_equal(panel.lines[0].get_data(), ([0, 0.75], table[name][::-1]))
+        assert {line.get_linestyle() for line in panel.lines} == {"None"}
     matplotlib.pyplot.close(figure)
     result.export(tmp_path / "table.csv")
     with open(tmp_path / "table.csv") as stream:

@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import ngs_gpe as gpe
-from ngs_gpe.views import colours
+from ngs_gpe.views import colours, decays
 from ngs_gpe.views.raster import raster
 
 
@@ -144,8 +144,40 @@ def test_decays_and_choices_show_what_was_marked(ax):
     assert "marks nothing" in legend.get_title().get_text()
 
 
+@pytest.fixture(scope="module")
+def tried():
+    """A level that splits elements, and ran the h trial on all."""
+    problem = gpe.examples.get("harmonic")
+    return gpe.ground_state(problem, 1e-3, method="paper", refine="h").levels[-2]
+
+
+@pytest.fixture
+def predicted(tried):
+    """That level as the fast method leaves it, with splits that it did not try."""
+    untried = np.full(len(tried.orders), np.nan)
+    trials = dataclasses.replace(tried.refinement, h_decay=untried)
+    return dataclasses.replace(tried, refinement=trials)
+
+
+def test_decays_show_splits_that_were_predicted(ax, tried, predicted):
+    series = {line.get_label(): line.get_ydata() for line in predicted.plot("decays", ax=ax).lines}
+    expected = tried.refinement.h_decay[tried.refinement.split]
+    assert series["split (h): chosen"] == pytest.approx(expected, rel=1e-4)
+    assert not ax.texts
+    assert np.isnan(predicted.refinement.h_decay).all()
+
+
+def test_decays_say_which_trials_are_missing(ax, predicted, monkeypatch):
+    (note,) = dataclasses.replace(predicted, problem=None).plot("decays", ax=ax).texts
+    assert "of them split:\na loaded state has no potential" in note.get_text()
+    monkeypatch.setattr(decays, "_MOST_WORK", 1)
+    cut_short = predicted.plot("decays", ax=Figure().subplots())
+    assert "it would take long" in cut_short.texts[0].get_text()
+    assert "split (h): chosen" in [line.get_label() for line in cut_short.lines]
+
+
 def test_decays_that_were_not_tried(ax):
-    state = states.line()
+    state = dataclasses.replace(states.line(), problem=None)
     untried = np.full(len(state.orders), np.nan)
     trials = dataclasses.replace(state.refinement, h_decay=untried, p_decay=untried)
     dataclasses.replace(state, refinement=trials).plot("decays", ax=ax)
@@ -173,6 +205,15 @@ def test_convergence_of_several_runs(ax):
         (states.disc, {"window": (0, 1)}, ValueError, "window must be"),
         (states.disc, {"window": ((1, 0), (0, 1))}, ValueError, "window must be"),
         (states.disc, {"kind": "decays", "window": "cloud"}, ValueError, "no window"),
+        (states.disc, {"units": 1.0}, TypeError, "must be the Condensate"),
+        (states.disc, {"cmap": "virdis"}, ValueError, "cmap must name"),
+        (states.disc, {"vmin": 2, "vmax": 1}, ValueError, "vmin must be below"),
+        (states.disc, {"vmin": 1e9}, ValueError, "vmin must be below"),
+        (states.disc, {"vmax": np.nan}, ValueError, "vmax must be finite"),
+        (states.disc, {"kind": "phase", "vmax": 1}, ValueError, "takes no vmax"),
+        (states.disc, {"colorbar": "no"}, TypeError, "True or False"),
+        (states.disc, {"title": 3}, TypeError, "title must be a str"),
+        (states.column, {"plane": ("z", 3.5), "units": states.GAS}, ValueError, "to 3.05 µm"),
         (states.column, {"plane": "xy"}, ValueError, "plane must be"),
         (states.column, {"plane": 0.5}, ValueError, "plane must be"),
         (states.column, {"plane": ("z", 9)}, ValueError, "misses the domain"),

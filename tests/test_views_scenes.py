@@ -1,17 +1,21 @@
 import base64
 import dataclasses
+import io
 import json
 import re
 import sys
 import tempfile
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import view_states as states
+from PIL import Image
 
 import ngs_gpe as gpe
 from ngs_gpe.fem.simplex.lattice import sample_lattice
 from ngs_gpe.views import interactive
+from ngs_gpe.views.frames import STILL_BYTES, Style, _small_jpeg
 from ngs_gpe.views.isosurface import isosurface
 
 
@@ -32,12 +36,27 @@ def page(tmp_path):
 @pytest.fixture
 def displayed(monkeypatch):
     """Pretend to be in a notebook, and collect what is displayed."""
-    from ngs_gpe.views import widgets
+    from ngs_gpe.views import notebook
+
+    def display(data, raw, display_id=False):
+        shown.append(data)
+        return SimpleNamespace(update=lambda new, raw: data.update(new))
 
     shown = []
     monkeypatch.setattr(interactive, "in_notebook", lambda: True)
-    monkeypatch.setattr(widgets, "display", shown.append)
+    monkeypatch.setattr(notebook, "display", display)
     return shown
+
+
+def box_of(displayed):
+    from ipywidgets import widget_serialization
+
+    model = displayed[0]["application/vnd.jupyter.widget-view+json"]["model_id"]
+    return widget_serialization["from_json"](f"IPY_MODEL_{model}", None)
+
+
+def still_of(displayed):
+    return base64.b64decode(displayed[-1]["image/jpeg"])
 
 
 def test_surface_follows_the_density_between_its_nodes(page):
@@ -142,7 +161,7 @@ def test_live_page_reloads_until_the_solve_ends(page):
 
 def test_notebook_replay_follows_its_slider(displayed):
     assert states.paper().replay("mesh") is None
-    ((view, slider),) = (box.children for box in displayed)
+    view, slider = box_of(displayed).children
     assert f"level {slider.max} " in view.value["overlay"]["caption"]
     slider.value = 1
     assert "level 1 " in view.later["overlay"]["caption"]
@@ -150,7 +169,7 @@ def test_notebook_replay_follows_its_slider(displayed):
 
 def test_notebook_live_view_takes_any_state(displayed):
     view = gpe.LiveView(title=states.HOSTILE)
-    (box,) = displayed
+    box = box_of(displayed)
     view(states.disc())
     widget = box.children[0]
     view(dataclasses.replace(states.disc(), beta=7))
@@ -161,9 +180,50 @@ def test_notebook_live_view_takes_any_state(displayed):
     assert "<b id" not in box.children[0].value
 
 
+def test_the_still_of_a_live_view_is_its_last_state(displayed):
+    view, style = gpe.LiveView("mesh"), Style("mesh", None, None, 0.1, None)
+    for state in (states.disc(), states.line()):
+        view(state)
+        assert still_of(displayed) == style.still(state)
+    assert sum("image/jpeg" in output for output in displayed) == 1
+    pixels = np.array(Image.open(io.BytesIO(still_of(displayed))), int)
+    assert (np.ptp(pixels, axis=2) > 40).mean() > 0.2
+
+
+def test_a_still_full_of_detail_stays_small():
+    noise = np.random.default_rng(0).integers(256, size=(440, 630, 4), dtype=np.uint8)
+    noise[..., 3] = 255
+    assert len(_small_jpeg(noise)) <= STILL_BYTES < 1e6 / 12 * 3 / 4
+
+
+def test_scenes_in_micrometres(page):
+    length, state = states.LENGTH, states.ideal_gas(3)
+    (scene,) = frames(state.draw(filename=page, units=states.GAS, plane=("z", 2.0)))
+    overlay, clipping = scene["overlay"], scene["gui_settings"]["Clipping"]
+    assert (overlay["length"], overlay["lengthUnit"]) == (pytest.approx(length, rel=1e-5), "µm")
+    height = scene["mesh_center"][2] - clipping["dist"] * clipping["z"]
+    assert height * length == pytest.approx(2, rel=1e-5)
+    assert overlay["label"] == "density (atoms/µm³)"
+    values, texts = zip(*overlay["ticks"], strict=True)
+    assert list(map(float, texts)) == pytest.approx(5000 / length**3 * np.array(values), rel=1e-4)
+
+
+def test_a_failing_live_view_warns_once_and_the_solve_goes_on(tmp_path):
+    (folder := tmp_path / "gone").mkdir()
+    view = gpe.LiveView(filename=folder / "live.html")
+    folder.rmdir()
+    with pytest.warns(RuntimeWarning, match="no such folder") as caught:
+        state = gpe.ground_state(gpe.examples.get("harmonic"), 1e-3, method="paper", callback=view)
+    assert (len(caught), state.converged, len(state.levels) > 1) == (1, True, True)
+    folder.mkdir()
+    view(state)
+    assert f"{state.ndof:,} dofs" in frames(folder / "live.html")[0]["overlay"]["caption"]
+
+
 def test_missing_widgets_name_the_extra(monkeypatch):
     monkeypatch.setattr(interactive, "in_notebook", lambda: True)
-    monkeypatch.delitem(sys.modules, "ngs_gpe.views.widgets", raising=False)
+    for module in ("widgets", "notebook"):
+        monkeypatch.delitem(sys.modules, f"ngs_gpe.views.{module}", raising=False)
     monkeypatch.setitem(sys.modules, "ipywidgets", None)
     with pytest.raises(ImportError, match=r"ipywidgets; install ngs_gpe\[notebook\]"):
         states.disc().draw()
@@ -178,6 +238,7 @@ def test_missing_widgets_name_the_extra(monkeypatch):
         ({"title": 3}, TypeError, "title must be a str"),
         ({"isovalue": 1}, ValueError, "share of the peak"),
         ({"plane": ("w", 0)}, ValueError, "plane must be"),
+        ({"units": "µm"}, TypeError, "must be the Condensate"),
     ],
 )
 def test_bad_requests_fail_at_once(arguments, error, words, tmp_path, monkeypatch):

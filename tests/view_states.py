@@ -9,6 +9,16 @@ from ngsolve import x, y, z
 import ngs_gpe as gpe
 
 HOSTILE = '</script><b id="injected">$x^$ & <!--'
+GAS = gpe.Condensate(mass_u=86.909, scattering_length_bohr=0, atoms=5000, trap_hz=(200, 200, 10))
+# √(ħ / mω) in micrometres, from ħ / u = 6.35078e-8 m²/s.
+LENGTH = 1e6 * np.sqrt(6.35078e-8 / (86.909 * 2 * np.pi * 200))
+
+
+@cache
+def ideal_gas(dim):
+    """The Gaussian of `GAS`, which in 3D is a cigar."""
+    with warnings.catch_warnings(action="ignore", category=gpe.ReductionWarning):
+        return gpe.ground_state(GAS.problem(dim), 1e-4 if dim == 3 else 1e-7)
 
 
 @cache

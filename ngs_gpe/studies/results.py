@@ -93,7 +93,8 @@ class Sweep(Sequence[State | None]):
     def plot(self) -> "Figure":
         """Energy, angular momentum and vortex count over the parameter.
 
-        A cross marks each state that did not converge.
+        The points are not joined, since the ground state may jump anywhere between them. A cross
+        marks each state that did not converge.
         """
         from matplotlib import pyplot, ticker
 
@@ -101,8 +102,7 @@ class Sweep(Sequence[State | None]):
         values, unmet = table[self.parameter], ~table["converged"]
         figure, axes = pyplot.subplots(3, sharex=True, figsize=(6, 6.5), layout="constrained")
         for panel, name in zip(axes, ("energy", "angular_momentum", "vortices"), strict=True):
-            style = "steps-mid" if name == "vortices" else "default"
-            panel.plot(values, table[name], "o-", markersize=4, drawstyle=style)
+            panel.plot(values, table[name], "o", markersize=5)
             panel.plot(values[unmet], table[name][unmet], "x", color="tab:red", markersize=9)
             panel.set_ylabel(name.replace("_", " "))
             panel.grid(alpha=0.3)

@@ -3,40 +3,65 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
-from ..state import State
 from . import colours
-from .framing import EMPTY, Cloud
-from .maps import CHOICES, choice_legend, choice_of
+from .choices import choice_colours, choice_legend
+from .framing import EMPTY
+from .scales import Heights
+from .subject import Subject
+
+_HEADROOM = 1.05
 
 
-def draw_curve(ax: Axes, state: State, kind: str, cloud: Cloud, window: np.ndarray) -> None:
-    """The density or phase as a curve, or the elements as bars as high as their order."""
-    grid = state.space.triangulation
-    low, high = window[0]
-    ax.set(xlim=(low, high), xlabel="$x$")
-    if kind in ("mesh", "choices"):
-        orders, shades = colours.order_colours(state.orders)
-        fills = shades(state.orders - orders[0])
-        if kind == "choices":
-            fills = np.array(list(CHOICES.values()))[choice_of(state)].tolist()
-            choice_legend(ax, state)
-        ax.bar(grid.centres[:, 0], state.orders, grid.sizes, color=fills, ec="#15202b", lw=0.6)
-        ax.set_ylabel("order $p$")
-        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-        return
+def density(ax: Axes, subject: Subject) -> Heights:
+    """|u|² as a filled curve."""
+    x, values = _samples(ax, subject)
+    heights = subject.units.density(1) * np.abs(values) ** 2
+    (line,) = ax.plot(x, heights)
+    ax.fill_between(x, heights, color=line.get_color(), alpha=0.15, linewidth=0)
+    ax.set_ylabel(subject.units.density_label(1))
+    # The axes may hold earlier curves, which stay in view.
+    return Heights(ax, 0, _HEADROOM * ax.dataLim.ymax or 1)
 
+
+def phase(ax: Axes, subject: Subject) -> None:
+    """arg u, as far as the cloud reaches."""
+    x, values = _samples(ax, subject)
+    filled = np.abs(values) ** 2 >= EMPTY * subject.cloud.peak
+    ax.plot(x, np.where(filled, np.angle(values), np.nan))
+    ax.set_yticks(list(colours.PHASE_TICKS), list(colours.PHASE_TICKS.values()))
+    ax.set(ylim=(-3.4, 3.4), ylabel=r"phase $\arg u$")
+
+
+def mesh(ax: Axes, subject: Subject) -> Heights:
+    """The elements as bars, as high as their order."""
+    orders = subject.state.orders
+    every, shades = colours.order_colours(orders.min(), orders.max(), subject.look.cmap)
+    return _bars(ax, subject, shades(orders - every[0]))
+
+
+def choices(ax: Axes, subject: Subject) -> Heights:
+    """The same bars, coloured by how this level refines the elements."""
+    choice_legend(ax, subject)
+    return _bars(ax, subject, choice_colours(subject.state).tolist())
+
+
+def _bars(ax: Axes, subject: Subject, fills: ArrayLike) -> Heights:
+    orders, grid = subject.state.orders, subject.state.space.triangulation
+    centres, sizes = subject.units.length * np.array([grid.centres[:, 0], grid.sizes])
+    ax.bar(centres, orders, sizes, color=fills, ec=colours.INK, lw=0.6)
+    ax.set(xlim=subject.window[0], xlabel=subject.units.axis_label(0), ylabel="order $p$")
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    return Heights(ax, 0, _HEADROOM * ax.dataLim.ymax)
+
+
+def _samples(ax: Axes, subject: Subject) -> tuple[np.ndarray, np.ndarray]:
+    """Set up the horizontal axis, and return positions along it with the values there."""
+    grid, length = subject.state.space.triangulation, subject.units.length
+    ax.set(xlim=subject.window[0], xlabel=subject.units.axis_label(0))
+    low, high = subject.window[0] / length
     # The points of the elements resolve what is narrower than the even steps.
     inner = grid.positions(np.arange(len(grid)), np.linspace([1.0, 0], [0, 1], 9)).ravel()
     x = np.union1d(np.linspace(low, high, 1001), inner[(low < inner) & (inner < high)])
-    values = state(x)
-    density = np.abs(values) ** 2
-    if kind == "density":
-        (line,) = ax.plot(x, density)
-        ax.fill_between(x, density, color=line.get_color(), alpha=0.15, linewidth=0)
-        line.sticky_edges.y.append(0)
-        ax.set_ylabel("density $|u|^2$")
-    else:
-        ax.plot(x, np.where(density >= EMPTY * cloud.peak, np.angle(values), np.nan))
-        ax.set_yticks(list(colours.PHASE_TICKS), list(colours.PHASE_TICKS.values()))
-        ax.set(ylim=(-3.4, 3.4), ylabel=r"phase $\arg u$")
+    return length * x, subject.state(x)

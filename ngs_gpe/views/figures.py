@@ -1,23 +1,23 @@
 """`State.plot`, and the overview that the command line saves."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from .. import checks
+from ..model.units import Condensate
 from ..state import State
 from ..storage.atomic import PathLike, replacing, writable
 from ..summaries import caption
-from .canvas import axes_for
-from .charts import draw_decays, plot_convergence
-from .curves import draw_curve
-from .framing import find_cloud, find_plane, find_window
-from .maps import Map
-
-KINDS = ("density", "phase", "mesh", "choices", "decays", "convergence")
+from . import maps
+from .canvas import TALL, axes_for
+from .kinds import Kind, find_kind
+from .measures import units_of
+from .scales import Scale
+from .subject import Look, Subject
+from .text import PLAIN, add_heading, check_title
 
 # The other formats of matplotlib need programs, such as TeX, that may be missing.
 _FORMATS = sorted(
@@ -28,39 +28,43 @@ _FORMATS = sorted(
 
 def plot(
     state: State,
-    kind: str = "density",
-    ax: Axes | None = None,
-    window: Any = None,
-    plane: Any = None,
-    vortices: bool = True,
+    kind: str,
+    ax: Axes | None,
+    look: Look,
+    gas: Condensate | None = None,
+    title: str | None = None,
 ) -> Axes:
     """See `State.plot`."""
-    if checks.one_of("kind", kind, KINDS) in ("decays", "convergence"):
-        if window is not None or plane is not None:
-            raise ValueError(f"a plot of the {kind} has no window and no plane")
-        if kind == "convergence":
-            return plot_convergence(state, ax=ax)
-        draw_decays(ax := axes_for(ax), state)
-        return ax
+    check_title(title)
+    drawing = find_kind(kind, look)
+    subject = Subject.find(state, look, units_of(gas), drawing.window or "domain")
+    with axes_for(ax, subject.shape if drawing.window else None) as axes:
+        scale = draw_panel(axes, drawing, subject, title)
+        share_scale([scale], look, [axes], subject.shape)
+    return axes
 
-    cloud = find_cloud(state)
-    cut = find_plane(state, plane, cloud)
-    if window is None:
-        window = "cloud" if kind in ("density", "phase") else "domain"
-    ranges, ax = find_window(state, window, cloud, cut), axes_for(ax)
-    if state.dim == 1:
-        draw_curve(ax, state, kind, cloud, ranges)
-        return ax
-    picture = Map(ax, state, cloud, ranges, cut)
-    if kind == "density":
-        picture.density(vortices)
-    elif kind == "phase":
-        picture.phase(vortices)
-    elif kind == "mesh":
-        picture.mesh()
-    else:
-        picture.choices()
-    return ax
+
+def draw_panel(ax: Axes, kind: Kind, subject: Subject, title: str | None) -> Scale | None:
+    """Draw on one pair of axes, all but the colour bar."""
+    scale = (kind.curve if subject.state.dim == 1 else kind.map)(ax, subject)
+    note = maps.note(subject) if kind.window and subject.state.dim > 1 else ""
+    add_heading(ax, note, title, centred=(subject.shape or 1) > TALL)
+    return scale
+
+
+def share_scale(
+    scales: Sequence[Scale | None], look: Look, axes: Sequence[Axes], shape: float | None
+) -> None:
+    """Give the panels the same limits, and one colour bar for the `axes` of that `shape`."""
+    if not (shared := [scale for scale in scales if scale is not None]):
+        return
+    least, most = min(scale.low for scale in shared), max(scale.high for scale in shared)
+    low, high = look.limits(least, most)
+    for scale in shared:
+        scale.set_limits(low, high)
+    if look.colorbar:
+        below, above = low > least + shared[0].slack, high < most - shared[0].slack
+        shared[0].add_bar(axes, shape, ("neither", "min", "max", "both")[below + 2 * above])
 
 
 def figure_path(path: PathLike) -> Path:
@@ -77,7 +81,7 @@ def save_overview(state: State, path: PathLike, title: str) -> None:
     target, figure = figure_path(path), Figure(figsize=(10.5, 8.6), layout="constrained")
     kinds = ("density", "phase", "mesh", "convergence")
     for ax, kind in zip(figure.subplots(2, 2).flat, kinds, strict=True):
-        plot(state, kind, ax, vortices=kind == "density")
-    figure.suptitle(f"{title}\n{caption(state)}", parse_math=False)
+        plot(state, kind, ax, Look(vortices=kind == "density"))
+    figure.suptitle(f"{title}\n{caption(state)}", **PLAIN)
     with replacing(target) as draft:
         figure.savefig(draft, format=target.suffix[1:].lower(), dpi=150, bbox_inches="tight")

@@ -1,18 +1,29 @@
-"""What an interactive view shows of one state: a scene, or in 1D a picture."""
+"""What a view shows of one state: a scene or in 1D a picture, and a still for saved notebooks."""
 
 import base64
 import io
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 
 from .. import checks
+from ..model.units import Condensate
 from ..state import State
 from ..summaries import caption
+from .canvas import layout
 from .figures import plot
 from .framing import check_plane
+from .measures import units_of
 from .scenes import Scene, build_scene
+from .subject import Look
+from .text import PLAIN, check_title
+
+# A dozen stills of this size take 720 kB of a notebook, where they are stored as text.
+STILL_BYTES = 45_000
 
 
 @dataclass(frozen=True)
@@ -23,12 +34,13 @@ class Style:
     title: str | None
     plane: Any
     isovalue: float
+    gas: Condensate | None
 
     def __post_init__(self) -> None:
         checks.one_of("kind", self.kind, ("density", "phase", "mesh"))
-        if not isinstance(self.title, str | None):
-            raise TypeError(f"title must be a str, not {type(self.title).__name__}")
+        check_title(self.title)
         check_plane(self.plane)
+        units_of(self.gas)
         if not 0.01 <= checks.finite("isovalue", self.isovalue) <= 0.99:
             raise ValueError(
                 f"isovalue is a share of the peak density, from 0.01 to 0.99, not {self.isovalue}"
@@ -39,12 +51,34 @@ class Style:
         if state.dim == 1:
             frame: Scene = {"image": self._image(state), "overlay": {}}
         else:
-            frame = build_scene(state, self.kind, self.plane, self.isovalue, detail)
+            units = units_of(self.gas)
+            frame = build_scene(state, self.kind, self.plane, self.isovalue, detail, units)
         frame["overlay"] |= {"title": self.title or "", "caption": caption(state)}
         return frame
 
+    def still(self, state: State) -> bytes:
+        """The figure of `State.plot`, with the view's caption, as a small JPEG."""
+        figure = Figure(figsize=(6.6, 4.6), dpi=96, facecolor="white", layout=layout())
+        canvas = FigureCanvasAgg(figure)
+        plot(state, self.kind, figure.subplots(), Look(plane=self.plane), self.gas, self.title)
+        figure.supxlabel(caption(state), fontsize="small", **PLAIN)
+        canvas.draw()
+        return _small_jpeg(np.asarray(canvas.buffer_rgba()))
+
     def _image(self, state: State) -> str:
         figure, file = Figure(figsize=(7.5, 4), layout="constrained"), io.BytesIO()
-        plot(state, self.kind, figure.subplots(), plane=self.plane)
+        plot(state, self.kind, figure.subplots(), Look(plane=self.plane), self.gas)
         figure.savefig(file, format="svg", metadata={"Date": None})
         return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode("ascii")
+
+
+def _small_jpeg(pixels: np.ndarray) -> bytes:
+    """The best JPEG of at most `STILL_BYTES`, without the white rows above and below."""
+    rows = np.flatnonzero((pixels < 255).any(axis=(1, 2)))
+    pixels = pixels[max(rows[0] - 6, 0) : rows[-1] + 7]
+    for quality in (88, 80, 70, 55, 40, 25, 10):
+        settings = {"quality": quality, "subsampling": 0 if quality > 70 else 2}
+        imsave(file := io.BytesIO(), pixels, format="jpeg", origin="upper", pil_kwargs=settings)
+        if file.tell() <= STILL_BYTES:
+            break
+    return file.getvalue()

@@ -10,8 +10,7 @@ from ..fem.simplex import polynomials
 from ..fem.simplex.lattice import reference_lattice
 from ..fem.simplex.triangulation import Triangulation
 from ..state import State
-
-AXES = "xyz"
+from .measures import AXES, Units
 
 # Below this share of the peak density, the cloud has ended and the phase is mostly error.
 EMPTY = 1e-4
@@ -37,8 +36,9 @@ class Plane(NamedTuple):
         """The coordinates that vary on the plane."""
         return [axis for axis in range(3) if axis != self.axis]
 
-    def __str__(self) -> str:
-        return f"{AXES[self.axis]} = {self.offset:.4g}"
+    def text(self, units: Units) -> str:
+        """Its equation."""
+        return f"{AXES[self.axis]} = {units.text(self.offset)}"
 
 
 def sample(
@@ -105,7 +105,7 @@ def check_plane(plane: Any) -> tuple[int, float | None]:
     return check_plane(plane[0])[0], checks.finite("the plane's offset", plane[1])
 
 
-def find_plane(state: State, plane: Any, cloud: Cloud) -> Plane | None:
+def find_plane(state: State, plane: Any, cloud: Cloud, units: Units) -> Plane | None:
     """The plane that the user asks for, by default through the centre of mass; None below 3D."""
     if state.dim < 3:
         if plane is not None:
@@ -114,22 +114,27 @@ def find_plane(state: State, plane: Any, cloud: Cloud) -> Plane | None:
     axis, offset = check_plane(plane)
     low, high = domain_box(state.space.triangulation)[axis]
     if offset is None:
-        step = 10 ** np.floor(np.log10((np.ptp(cloud.box[axis]) or high - low) / 20))
+        width = units.length * (np.ptp(cloud.box[axis]) or high - low)
+        step = 10 ** np.floor(np.log10(width / 20)) / units.length
         return Plane(axis, float(step * np.round(cloud.centre[axis] / step)) + 0.0)
-    if not low < offset < high:
+    found = Plane(axis, offset / units.length)
+    if not low < found.offset < high:
         raise ValueError(
-            f"the plane {Plane(axis, offset)} misses the domain, which spans {low:g} to {high:g}"
+            f"the plane {found.text(units)} misses the domain, "
+            f"which spans {units.text(low)} to {units.text(high)}"
         )
-    return Plane(axis, offset)
+    return found
 
 
-def find_window(state: State, window: Any, cloud: Cloud, plane: Plane | None) -> np.ndarray:
-    """The (low, high) range of each axis of a figure."""
+def find_window(
+    state: State, window: Any, cloud: Cloud, plane: Plane | None, units: Units
+) -> np.ndarray:
+    """The (low, high) range of each axis of a figure, in its `units`."""
     axes = list(range(state.dim)) if plane is None else plane.others
     if isinstance(window, str):
         if checks.one_of("window", window, ("cloud", "domain")) == "cloud":
-            return cloud_box(state, cloud)[axes]
-        return domain_box(state.space.triangulation)[axes]
+            return units.length * cloud_box(state, cloud)[axes]
+        return units.length * domain_box(state.space.triangulation)[axes]
     try:
         ranges = np.array(window, float).reshape(len(axes), 2)
     except (TypeError, ValueError):

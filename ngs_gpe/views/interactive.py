@@ -4,12 +4,14 @@ import os
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..model.units import Condensate
 from ..progress import in_notebook
 from ..records import StopReason
 from ..state import State
@@ -18,7 +20,7 @@ from .frames import Style
 from .pages import page_path, write_page
 
 if TYPE_CHECKING:
-    from .widgets import Panel
+    from .notebook import NotebookView
 
 # A page holds the data of all its levels, each with less detail the more there are.
 _MOST_FRAMES = 24
@@ -27,11 +29,10 @@ _MOST_FRAMES = 24
 def show(states: Sequence[State], style: Style, filename: PathLike | None) -> Path | None:
     """Show the last of the `states`, with a slider if there are more. Returns the page, if any."""
     if filename is None and in_notebook():
-        panel = _panel()
-        panel.show(style.frame(states[-1]))
+        view = _notebook_view(style)
         if len(states) > 1:
-            panel.add_slider(len(states), lambda place: style.frame(states[place]))
-        panel.display()
+            view.add_slider(states)
+        view.show(states[-1])
         return None
     path = None if filename is None else page_path(filename)
     places = np.linspace(0, len(states) - 1, min(len(states), _MOST_FRAMES)).round().astype(int)
@@ -47,7 +48,8 @@ class LiveView:
     Calling it with a state shows that state. In a notebook it appears where it is made, and keeps
     its camera. Elsewhere, or with a `filename`, it rewrites a page that reloads itself until the
     solve ends. Levels that follow each other faster than they are drawn are left out, but never
-    the last. The arguments are those of `State.draw`.
+    the last. If drawing fails, it warns once, and the solve goes on. The arguments are those of
+    `State.draw`.
     """
 
     def __init__(
@@ -58,13 +60,14 @@ class LiveView:
         title: str | None = None,
         plane: str | tuple[str, float] | None = None,
         isovalue: float = 0.1,
+        units: Condensate | None = None,
     ) -> None:
-        self._style = Style(kind, title, plane, isovalue)
+        self._style = Style(kind, title, plane, isovalue, units)
         self._path = None if filename is None else page_path(filename)
-        self._panel = _panel() if filename is None and in_notebook() else None
-        self._level, self._rest_until = -1, 0.0
-        if self._panel is not None:
-            self._panel.display()
+        self._view = _notebook_view(self._style) if filename is None and in_notebook() else None
+        self._level, self._rest_until, self._warned = -1, 0.0, False
+        if self._view is not None:
+            self._view.reserve()
 
     def __call__(self, state: State) -> None:
         """Show `state`."""
@@ -74,22 +77,32 @@ class LiveView:
         previous, self._level = self._level, state.history[-1].level
         if running and self._level == previous + 1 and start < self._rest_until:
             return
-        frame = self._style.frame(state, 0.4 if running else 1)
-        if self._panel is not None:
-            self._panel.show(frame)
-        else:
-            self._path = self._path or _announced_page(self._style)
-            write_page(self._path, [frame], reloading=running)
+        try:
+            self._show(state, running)
+        except Exception as error:  # No picture is worth the solve that it follows.
+            if not self._warned:
+                self._warned = True
+                message = f"{self!r} could not show level {self._level}, and will keep trying"
+                warnings.warn(f"{message}: {error}", RuntimeWarning, stacklevel=2)
         self._rest_until = 2 * time.monotonic() - start
+
+    def _show(self, state: State, running: bool) -> None:
+        detail = 0.4 if running else 1
+        if self._view is not None:
+            self._view.show(state, detail)
+            return
+        frame = self._style.frame(state, detail)
+        self._path = self._path or _announced_page(self._style)
+        write_page(self._path, [frame], reloading=running)
 
     def __repr__(self) -> str:
         return f"<LiveView of the {self._style.kind}{f' in {self._path}' if self._path else ''}>"
 
 
-def _panel() -> "Panel":
-    from .widgets import Panel
+def _notebook_view(style: Style) -> "NotebookView":
+    from .notebook import NotebookView
 
-    return Panel()
+    return NotebookView(style)
 
 
 def _announced_page(style: Style) -> Path:

@@ -1,7 +1,11 @@
 // The body of a function (scene, render_data, modules) that the webgui calls once it is set up.
-// It adds a caption, a colour bar, an isosurface and vortex lines from `render_data.overlay`.
+// It adds a caption, a colour bar, a length scale, an isosurface and vortex lines from
+// `render_data.overlay`.
 // Text goes into the page only through `textContent`.
 const THREE = modules.THREE;
+const card =
+  "position:absolute;z-index:1;pointer-events:none;font:13px/1.4 system-ui,sans-serif;" +
+  "color:#15202b;background:rgba(255,255,255,.85);border-radius:6px;padding:5px 10px;";
 
 function element(parent, style, text = "") {
   const node = parent.appendChild(document.createElement("div"));
@@ -20,14 +24,12 @@ function addObject(object, visible = true) {
 }
 
 function addLabels() {
-  const card =
-    "position:absolute;z-index:1;pointer-events:none;font:13px/1.4 system-ui,sans-serif;" +
-    "color:#15202b;background:rgba(255,255,255,.85);border-radius:6px;padding:5px 10px;";
   const heading = element(scene.container, card + "left:6px;top:6px;max-width:calc(100% - 290px)");
   const title = element(heading, "font-size:17px;font-weight:600;overflow-wrap:anywhere");
   const caption = element(heading, "white-space:pre-line");
   heading.className = "gpe-heading";
   const legend = element(scene.container, card + "right:6px;bottom:6px;padding:5px 18px");
+  legend.className = "gpe-legend";
   const label = element(legend, "text-align:center");
   const bar = element(legend, "width:260px;height:12px;border:1px solid #15202b");
   const scale = element(legend, "position:relative;height:18px;margin:0 1px;font-size:12px");
@@ -54,6 +56,39 @@ function addLabels() {
       }
     },
   });
+}
+
+// A bar of a round length, measured anew for each picture, so that it follows zoom and resizing.
+function addLengthScale() {
+  const mostPixels = 140;
+  const ruler = element(scene.container, card + "left:110px;bottom:6px;text-align:center");
+  const label = element(ruler, "white-space:nowrap");
+  const bar = element(ruler, "box-sizing:border-box;height:7px;border:solid;border-width:0 2px 2px");
+  ruler.className = "gpe-ruler";
+  let unit;
+  addObject({
+    render_modes: ["overlay"],
+    updateRenderData({ overlay }) {
+      unit = overlay;
+    },
+    render({ controls, canvas }) {
+      const centre = controls.center.clone().applyMatrix4(controls.mat);
+      const beside = centre.clone().setX(centre.x + controls.mat.getMaxScaleOnAxis());
+      const across = beside.project(scene.camera).x - centre.project(scene.camera).x;
+      const pixels = (across * canvas.clientWidth) / 2 / unit.length;
+      if (!(pixels > 0)) return;
+      const power = 10 ** Math.floor(Math.log10(mostPixels / pixels));
+      const length = power * ([5, 2].find((step) => step * power * pixels <= mostPixels) ?? 1);
+      bar.style.width = `${length * pixels}px`;
+      label.textContent = `${Number(length.toPrecision(1))} ${unit.lengthUnit}`.trim();
+    },
+  });
+}
+
+// In perspective, a length scale would hold at one depth only.
+function projectInParallel() {
+  scene.camera = Object.assign(scene.orthographic_camera, { near: -100, far: 100 });
+  scene.camera.updateProjectionMatrix();
 }
 
 // A lit material. `part` is SOLID for what the clipping plane keeps, GLASS for what it cuts away
@@ -136,7 +171,9 @@ function surface({ isosurface: { points, normals, triangles } }) {
 scene.container.style.position = "relative";
 scene.version_object.style.display = "none";
 scene.uniforms.dark_backside.value = false;
+projectInParallel();
 addLabels();
+addLengthScale();
 
 if (render_data.overlay.isosurface) {
   const shell = [0.45, 0.4, 0.72];

@@ -16,21 +16,28 @@ from matplotlib.ticker import MaxNLocator
 from ..analysis.vortices import VortexLine
 from ..fem.simplex.lattice import sample_lattice
 from ..state import State
-from . import colours, patches
+from . import camera, colours, patches
 from .framing import EMPTY, Plane, cloud_box, divisions, domain_box, find_cloud, find_plane, sample
 from .isosurface import isosurface
+from .measures import Units
 
 Scene: TypeAlias = dict[str, Any]
 
 # At full detail, each of these takes a few megabytes.
 _TRIANGLES, _TETRAHEDRA, _ISOSURFACE_CELLS = 24_000, 40_000, 700_000
 _SHADES = 256
+# A landscape ends at this share of the peak density, since the rest would be a black plain.
+_GROUND = 1 / _SHADES
+# A view takes in the whole domain if that is at most this many times as wide as the cloud.
+_WALL, _WALL_IF_TOUCHED = 1.5, 2.5
 _FROM_ABOVE = {0: [-68, 0, -122], 1: [-68, 0, -28], 2: [-58, 0, -28]}
 
 
-def build_scene(state: State, kind: str, plane: Any, isovalue: float, detail: float) -> Scene:
+def build_scene(
+    state: State, kind: str, plane: Any, isovalue: float, detail: float, units: Units
+) -> Scene:
     """The scene of a 2D or 3D state. `detail` scales its size in bytes."""
-    builder = _Builder(state, kind, plane, detail)
+    builder = _Builder(state, kind, plane, detail, units)
     if kind == "mesh":
         builder.mesh()
     elif state.dim == 2:
@@ -43,10 +50,10 @@ def build_scene(state: State, kind: str, plane: Any, isovalue: float, detail: fl
 class _Builder:
     """Fills `scene`. Coordinates count from the domain's centre, to suit single precision."""
 
-    def __init__(self, state: State, kind: str, plane: Any, detail: float) -> None:
+    def __init__(self, state: State, kind: str, plane: Any, detail: float, units: Units) -> None:
         self._state, self._kind, self._detail = state, kind, detail
         self._grid, self._cloud = state.space.triangulation, find_cloud(state)
-        self._plane = find_plane(state, plane, self._cloud)
+        self._plane, self._units = find_plane(state, plane, self._cloud, units), units
         self._domain = domain_box(self._grid)
         self._origin = self._domain.mean(axis=1)
         self._height = 0.0
@@ -55,7 +62,7 @@ class _Builder:
             "Light": {"ambient": 1, "diffuse": 0, "shininess": 30, "specularity": 0},
             "Misc": {"subdivision": 4, "line_thickness": 3},
         }
-        self._overlay: dict[str, Any] = {}
+        self._overlay: dict[str, Any] = {"length": units.length, "lengthUnit": units.name}
         self.scene: Scene = {
             "ngsolve_version": ng.__version__,
             "mesh_dim": 3,
@@ -73,19 +80,31 @@ class _Builder:
     def sheet(self) -> None:
         """A 2D function: the density as a landscape, or the phase as a flat map."""
         state, every = self._state, np.arange(len(self._grid))
-        box = cloud_box(state, self._cloud)
-        size = np.ptp(box, axis=1).max() / 2
-        if self._kind == "density":
-            self._height = 0.45 * size / self._cloud.peak
+        landscape = self._kind == "density"
+        if landscape:
+            self._height = 0.17 * np.ptp(self._cloud.box, axis=1).max() / self._cloud.peak
             self._settings["Light"] |= {"ambient": 0.5, "diffuse": 0.58}
-            ground = np.clip(self._grid.points, *box.T) - box.mean(axis=1)
-            reach = max(1.05 * size, 0.85 * np.linalg.norm(ground, axis=1).max())
-            self._look(box, reach, [-42, 0, -12], lift=-0.12 * size)
-        else:
-            self._look(box, 1.22 * size, [0, 0, 0])
         cuts = divisions(state, len(every), self._detail * _TRIANGLES, 2 / 3)
-        self._surface(every, np.tile(np.eye(3), (len(every), 1, 1)), cuts)
-        self._colour_function(0.0)
+        table = self._surface(every, np.tile(np.eye(3), (len(every), 1, 1)), cuts)
+        if landscape:
+            shown = table[table[:, 3] > _GROUND * self._cloud.peak, :3]
+        else:
+            shown = table[(table[:, 3:] ** 2).sum(axis=1) > EMPTY, :3]
+        if self._shows_wall(shown):
+            shown = table[:, :3]
+        else:
+            # The webgui needs edges in all the frames of a view or in none, so one has no length.
+            self.scene["edges"] = patches.lines(np.zeros((4, 4)))
+        self._look(shown, [-42, 0, -12] if landscape else [0, 0, 0])
+        self._colour_function(_GROUND if landscape else EMPTY)
+
+    def _shows_wall(self, shown: np.ndarray) -> bool:
+        """Whether to take in the whole domain, rather than the points `shown` of the cloud."""
+        if len(shown) < 3:
+            return True
+        touches = (cloud_box(self._state, self._cloud) == self._domain).any()
+        widest = (_WALL_IF_TOUCHED if touches else _WALL) * np.ptp(shown[:, :2], axis=0).max()
+        return bool(np.ptp(self._domain, axis=1).max() <= widest)
 
     def mesh(self) -> None:
         """The elements, coloured by order; in 3D, those behind the plane."""
@@ -93,19 +112,17 @@ class _Builder:
         if plane is None:
             elements = np.arange(len(grid))
             faces = np.tile(np.eye(3), (len(grid), 1, 1))
-            self._look(self._domain, 0.6 * np.ptp(self._domain, axis=1).max(), [0, 0, 0])
         else:
             depths = (plane.offset - grid.centres[:, plane.axis]) * _into(plane)[plane.axis]
             kept = depths <= max(0, depths.min())
             exposed = (grid.neighbours < 0) | ~kept[grid.neighbours]
             elements, opposite = np.nonzero(kept[:, None] & exposed)
             faces = np.array([np.delete(np.eye(4), i, axis=0) for i in range(4)])[opposite]
-            radius = 0.53 * np.linalg.norm(np.ptp(self._domain, axis=1))
-            self._look(self._domain, radius, _FROM_ABOVE[plane.axis])
             self._settings["Light"] |= {"ambient": 0.6, "diffuse": 0.45}
-        self._surface(elements, faces, 2 if grid.curved.any() else 1)
+        table = self._surface(elements, faces, 2 if grid.curved.any() else 1)
+        self._look(table[:, :3], [0, 0, 0] if plane is None else _FROM_ABOVE[plane.axis])
         self._settings["Misc"]["subdivision"] = 4 if grid.curved.any() else 1
-        orders, shades = colours.order_colours(self._state.orders)
+        orders, shades = colours.order_colours(self._state.orders.min(), self._state.orders.max())
         ticks = {float(order): str(order) for order in orders}
         table = shades(np.arange(len(orders)))
         self._colour("order p", orders[0] - 0.5, orders[-1] + 0.5, table, ticks)
@@ -125,11 +142,8 @@ class _Builder:
 
         cuts = divisions(state, len(elements), self._detail * _ISOSURFACE_CELLS, 3)
         surface = isosurface(sample_lattice(state.space, state.coefficients, cuts, elements), level)
-        box = self._cloud.box
-        if len(surface.points):
-            box = np.column_stack([surface.points.min(axis=0), surface.points.max(axis=0)])
-        radius = 0.66 * np.ptp(box, axis=1).max()
-        self._look(box, radius, _FROM_ABOVE[plane.axis])
+        shown = surface.points if len(surface.points) else points.reshape(-1, 3)
+        self._look(shown - self._origin, _FROM_ABOVE[plane.axis])
         lines = [line.points for line in state.vortices() if isinstance(line, VortexLine)]
         self._overlay |= {
             "isosurface": {
@@ -138,7 +152,7 @@ class _Builder:
                 "triangles": patches.encode(surface.triangles, "<u4"),
             },
             "lines": [patches.encode(line - self._origin) for line in lines],
-            "lineRadius": 0.011 * radius,
+            "lineRadius": 0.007 * np.median(np.ptp(shown, axis=0)),
             "lineColour": to_rgb(colours.VORTEX),
             "note": f"surface at {100 * isovalue:g}% of the peak density",
         }
@@ -149,8 +163,11 @@ class _Builder:
             "dist": float(normal[plane.axis] * gap),
         }
 
-    def _surface(self, elements: np.ndarray, corners: np.ndarray, cuts: int) -> None:
-        """Add the triangles with the barycentric `corners` (k, 3, d + 1), and their edges."""
+    def _surface(self, elements: np.ndarray, corners: np.ndarray, cuts: int) -> np.ndarray:
+        """Add the triangles with the barycentric `corners` (k, 3, d + 1), and their edges.
+
+        Returns the `_columns` of their nodes, one row for each.
+        """
         kinds, kind_of = np.unique(corners, axis=0, return_inverse=True)
         sides = [patches.nodes(1, cuts) @ np.delete(np.eye(3), i, axis=0) for i in range(3)]
         faces, edges, wall = [], [], []
@@ -172,6 +189,7 @@ class _Builder:
             "Bezier_points": patches.lines(np.concatenate(edges)),
             "edges": patches.lines(np.concatenate(wall))[:4] if wall else [],
         }
+        return np.concatenate(faces).reshape(-1, faces[0].shape[-1])
 
     def _sampled(self, elements: np.ndarray, barycentric: np.ndarray) -> np.ndarray:
         return self._columns(*sample(self._state, elements, barycentric), elements)
@@ -196,19 +214,19 @@ class _Builder:
         shares, peak = (np.arange(_SHADES) + 0.5) / _SHADES, self._cloud.peak
         if self._kind == "density":
             table = colours.DENSITY(shares)
-            table[shares < hidden - 0.5 / _SHADES, 3] = 0
-            ticks = {
-                float(t): f"{t:.3g}" for t in MaxNLocator(5, steps=[1, 2, 5]).tick_values(0, peak)
-            }
-            self._colour("density |u|²", 0, peak, table, ticks)
+            table[shares <= hidden - 0.5 / _SHADES, 3] = 0
+            unit = self._units.density(self._state.dim)
+            marks = MaxNLocator(5, steps=[1, 2, 5]).tick_values(0, unit * peak)
+            ticks = {float(mark / unit): f"{mark:g}" for mark in marks}
+            self._colour(self._units.density_label(self._state.dim), 0, peak, table, ticks)
             return
         # The angle is taken for each pixel. One more colour, below −π, stands for the void.
-        void = (*to_rgb(colours.NOTHING), 0 if hidden else 1)
+        void = (*to_rgb(colours.NOTHING), 0)
         self._colour("phase arg u", -np.pi, np.pi, colours.PHASE(shares), colours.PHASE_TICKS)
         self.scene["colors"] = [void, *self.scene["colors"]]
         self.scene["funcmin"] -= 2 * np.pi / _SHADES
         self.scene["user_eval_function"] = (
-            f"dot(value.xy, value.xy) < {hidden or EMPTY:e} ? -9.0"
+            f"dot(value.xy, value.xy) < {hidden:e} ? -9.0"
             " : clamp(atan(value.y, value.x), -3.13, 3.13), 0.0, 0.0"
         )
 
@@ -218,9 +236,9 @@ class _Builder:
         self.scene |= {"funcmin": low, "funcmax": high, "colors": np.round(table, 4).tolist()}
         self._overlay |= {"label": label, "ticks": list(ticks.items())}
 
-    def _look(self, box: np.ndarray, radius: float, angles: list[int], lift: float = 0) -> None:
-        centre = [*(box.mean(axis=1) - self._origin).tolist(), float(lift)][:3]
-        self.scene |= {"mesh_center": centre, "mesh_radius": float(radius)}
+    def _look(self, points: np.ndarray, angles: list[int]) -> None:
+        centre, radius = camera.fit(points, angles)
+        self.scene |= {"mesh_center": centre.tolist(), "mesh_radius": radius}
         self._settings["camera"] = {"euler_angles": angles}
 
 

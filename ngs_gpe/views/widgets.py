@@ -8,13 +8,16 @@ from .scenes import Scene
 try:
     import ipywidgets
     import traitlets
-    from IPython.display import display
+    from IPython import get_ipython
+    from IPython.display import DisplayHandle, display
     from webgui_jupyter_widgets import WebGuiWidget
 except ImportError as error:
     raise ImportError(
         f"drawing in a notebook needs {error.name}; install ngs_gpe[notebook], "
         'or pass filename="view.html"'
     ) from error
+
+__all__ = ["DisplayHandle", "Panel", "display", "get_ipython"]
 
 
 class _SceneWidget(WebGuiWidget):
@@ -24,29 +27,26 @@ class _SceneWidget(WebGuiWidget):
 
 
 class Panel:
-    """A place in the current cell's output, whose frame can be replaced."""
+    """The widget `box`, whose frame can be replaced."""
 
     def __init__(self) -> None:
-        self._box = ipywidgets.VBox([ipywidgets.Label("waiting for the first level …")])
+        self.box = ipywidgets.VBox([ipywidgets.Label("waiting for the first level …")])
+        self.box.add_class("gpe-panel")
         self._shown: tuple[bool, bool] | None = None
-
-    def display(self) -> None:
-        """Put the panel in the output."""
-        display(self._box)
 
     def show(self, frame: Scene) -> None:
         """Replace the frame. The camera stays, unless the number of dimensions changes."""
         form = "image" in frame, "points3d" in frame
         value = _picture(frame) if "image" in frame else frame
         if form == self._shown:
-            setattr(self._box.children[0], "value" if "image" in frame else "later", value)
+            setattr(self.box.children[0], "value" if "image" in frame else "later", value)
             return
         if "image" in frame:
             view = ipywidgets.HTML(value)
         else:
             view = _SceneWidget(value=value, layout={"width": "100%", "height": "520px"})
-        old, *controls = self._box.children
-        self._box.children, self._shown = (view, *controls), form
+        old, *controls = self.box.children
+        self.box.children, self._shown = (view, *controls), form
         old.close()
 
     def add_slider(self, count: int, frame_at: Callable[[int], Scene]) -> None:
@@ -56,7 +56,7 @@ class Panel:
         )
         slider.layout.width = "95%"
         slider.observe(lambda change: self.show(frame_at(change["new"])), "value")
-        self._box.children = (*self._box.children, slider)
+        self.box.children = (*self.box.children, slider)
 
 
 def _picture(frame: Scene) -> str:

@@ -1,0 +1,153 @@
+"""Several states side by side."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import Colormap
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..model.units import Condensate
+from ..state import State
+from ..studies.results import Sweep
+from .canvas import WIDE, new_figure
+from .figures import draw_panel, share_scale
+from .kinds import Kind, find_kind
+from .measures import Units, units_of
+from .subject import Look, Subject
+from .text import PLAIN, check_title
+
+_SYMBOLS = {"beta": "β", "omega": "ω"}
+# In inches: the side of a square panel, what its labels add, and the most for a row of panels.
+_SIDE, _MARGIN, _ROW = 2.5, 0.6, 12.5
+
+
+def plot_states(
+    states: Iterable[State | None] | Mapping[str, State],
+    kind: str = "density",
+    *,
+    titles: Sequence[str] | None = None,
+    columns: int | None = None,
+    window: str | ArrayLike | None = None,
+    plane: str | tuple[str, float] | None = None,
+    vortices: bool = True,
+    units: Condensate | Sequence[Condensate] | None = None,
+    cmap: str | Colormap | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    colorbar: bool = True,
+    title: str | Sequence[str] | None = None,
+) -> Figure:
+    """Plot states side by side, through one window and on one colour scale. Returns the figure.
+
+    The arguments that are not listed here are those of `State.plot`.
+
+    Args:
+        states: States of one dimension, a `Sweep`, or a mapping from titles to states.
+        titles: Plain text above each panel; by default the β and ω in which the states differ.
+        columns: The panels in a row; by default as many as fit on a page.
+        units: A `Condensate`, or one for each state.
+        title: Plain text above the whole figure. A list is taken as `titles`.
+    """
+    if isinstance(title, list | tuple) and titles is None:
+        title, titles = None, title
+    check_title(title)
+    look = Look(window, plane, vortices, cmap, vmin, vmax, colorbar)
+    drawing, (members, names) = find_kind(kind, look), _members(states)
+    names = names if titles is None else _one_each("titles", titles, len(members))
+    for name in names:
+        check_title(name, "each of the titles")
+    subjects = _subjects(members, look, _units(units, len(members)), drawing)
+    shape = next(filter(None, subjects)).shape if drawing.window else None
+    rows, columns, size = _layout(len(members), columns, shape)
+
+    with new_figure(size) as figure:
+        axes = [figure.add_subplot(rows, columns, place + 1) for place in range(len(members))]
+        scales = []
+        for place, (ax, subject, name) in enumerate(zip(axes, subjects, names, strict=True)):
+            if subject is None:
+                ax.set(xticks=[], yticks=[], box_aspect=shape)
+                ax.set_title(name, **PLAIN)
+                ax.text(0.5, 0.5, "no state", ha="center", va="center", transform=ax.transAxes)
+                continue
+            scales.append(draw_panel(ax, drawing, subject, name or None))
+            if place % columns and subjects[place - 1]:
+                ax.set_ylabel("")
+            if any(subjects[place + columns :][:1]):
+                ax.set_xlabel("")
+        share_scale(scales, look, axes, shape and shape * rows / columns)
+        if isinstance(title, str):
+            figure.suptitle(title, **PLAIN)
+    return figure
+
+
+def _members(states: Any) -> tuple[list[State | None], list[str]]:
+    """The states, and their default titles."""
+    if isinstance(states, Mapping):
+        members = list(states.values())
+    else:
+        members = list(states) if isinstance(states, Iterable) else [states]
+    for state in members:
+        if not isinstance(state, State | None):
+            raise TypeError(f"states must be states, not {type(state).__name__}")
+    found = [state for state in members if state is not None]
+    if not found:
+        raise ValueError("states holds no state")
+    if len(dims := sorted({state.dim for state in found})) > 1:
+        raise ValueError(f"states must have one dimension, but they have {dims}")
+    if isinstance(states, Mapping):
+        return members, [str(name) for name in states]
+    if isinstance(states, Sweep):
+        return members, [f"{_SYMBOLS[states.parameter]} = {value:g}" for value in states.values]
+    varied = [name for name in _SYMBOLS if len({getattr(state, name) for state in found}) > 1]
+    return members, [
+        ", ".join(f"{_SYMBOLS[name]} = {getattr(state, name):g}" for name in varied if state)
+        for state in members
+    ]
+
+
+def _one_each(name: str, values: Any, count: int) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise TypeError(f"{name} must be a list, with an entry for each state, not {values!r}")
+    if len(entries := list(values)) != count:
+        raise ValueError(f"there are {count} states, but {len(entries)} {name}")
+    return entries
+
+
+def _units(gases: Any, count: int) -> list[Units]:
+    if not isinstance(gases, list | tuple):
+        return [units_of(gases)] * count
+    each = [units_of(gas) for gas in _one_each("units", gases, count)]
+    if len({units.name for units in each}) > 1:
+        raise ValueError("units must have a Condensate for every state, to share one scale")
+    return each
+
+
+def _subjects(
+    states: list[State | None], look: Look, units: list[Units], kind: Kind
+) -> list[Subject | None]:
+    """Each state through the smallest window that holds the windows of all."""
+    subjects = [
+        None if state is None else Subject.find(state, look, own, kind.window or "domain")
+        for state, own in zip(states, units, strict=True)
+    ]
+    windows = np.array([subject.window for subject in subjects if subject])
+    window = np.column_stack([windows[..., 0].min(axis=0), windows[..., 1].max(axis=0)])
+    return [subject and dataclasses.replace(subject, window=window) for subject in subjects]
+
+
+def _layout(
+    count: int, columns: int | None, shape: float | None
+) -> tuple[int, int, tuple[float, float]]:
+    """The rows and columns of panels, and the size of the figure."""
+    width, height = (3.3, 2.5) if shape is None else (_SIDE / shape**0.5, _SIDE * shape**0.5)
+    if columns is None:
+        most = 1 if (shape or 1) < WIDE and count <= 4 else int(_ROW / (width + _MARGIN))
+        columns = math.ceil(count / math.ceil(count / most))
+    columns = min(checks.whole("columns", columns, 1), count)
+    rows = math.ceil(count / columns)
+    return rows, columns, (columns * (width + _MARGIN) + 1, rows * (height + _MARGIN) + 0.5)
