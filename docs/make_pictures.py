@@ -72,7 +72,7 @@ def states() -> Figure:
 
 
 # Each picture, with the most bytes that its file may take.
-PICTURES = {lattice: 400_000, kinds: 150_000, method: 50_000, cigar: 50_000, states: 50_000}
+PICTURES = {lattice: 400_000, kinds: 200_000, method: 50_000, cigar: 50_000, states: 50_000}
 
 
 def compress(figure: Figure, most_bytes: int) -> bytes:

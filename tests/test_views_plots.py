@@ -168,7 +168,7 @@ def test_decays_show_splits_that_were_predicted(ax, tried, predicted):
 
 
 def test_decays_say_which_trials_are_missing(ax, predicted, monkeypatch):
-    (note,) = dataclasses.replace(predicted, problem=None).plot("decays", ax=ax).texts
+    note = dataclasses.replace(predicted, problem=None).plot("decays", ax=ax).texts[0]
     assert "of them split:\na loaded state has no potential" in note.get_text()
     monkeypatch.setattr(decays, "_MOST_WORK", 1)
     cut_short = predicted.plot("decays", ax=Figure().subplots())
@@ -181,7 +181,7 @@ def test_decays_that_were_not_tried(ax):
     untried = np.full(len(state.orders), np.nan)
     trials = dataclasses.replace(state.refinement, h_decay=untried, p_decay=untried)
     dataclasses.replace(state, refinement=trials).plot("decays", ax=ax)
-    assert "no trial" in ax.texts[0].get_text()
+    assert "no trial" in ax.texts[-1].get_text()
 
 
 def test_convergence_of_several_runs(ax):

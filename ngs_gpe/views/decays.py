@@ -44,15 +44,15 @@ def draw_decays(ax: Axes, state: State) -> None:
                 ax.plot(rank[shown], decays[shown], marker, label=label, **style)
     ax.set(xlabel="elements, by falling decay", ylabel="energy decay of the trial")
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    if note:
+        backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+        ax.text(0.02, 0.02, note, fontsize="small", bbox=backing, transform=ax.transAxes)
     if not best.any():
-        ax.text(0.5, 0.5, "no trial lowers the energy", ha="center", transform=ax.transAxes)
+        ax.text(0.5, 0.5, "no trial shows a decay", ha="center", transform=ax.transAxes)
         return
     ax.set_yscale("log")
     # In the empty tail of the cloud the decays fall without end.
     ax.set_ylim(max(np.nanmin([h, p]) / 5, 1e-12 * best.max()), 5 * best.max())
-    if note:
-        backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-        ax.text(0.02, 0.02, note, fontsize="small", bbox=backing, transform=ax.transAxes)
     ax.grid(True, alpha=0.3)
     ax.legend(frameon=False, fontsize="small", loc="upper right")
 

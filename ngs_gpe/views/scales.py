@@ -68,7 +68,7 @@ class Colours(Scale):
         if self._ticks is not None:
             bar.set_ticks(list(self._ticks), labels=list(self._ticks.values()))
         elif bar.orientation == "horizontal":
-            bar.set_ticks(MaxNLocator(4, steps=[1, 2, 5, 10]))
+            bar.set_ticks(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
 class Orders(Colours):
