@@ -42,7 +42,7 @@ def experiment(name: str, folder: Path) -> str:
     figure = Figure(figsize=(16, 4.3), layout="constrained")
     left, middle, right = figure.subplots(1, 3, gridspec_kw={"wspace": 0.07})
     hp.plot("density", ax=left)
-    gpe.plot_convergence({"$h$": linear, "$hp$": hp}, reference=limit.energy, ax=middle)
+    gpe.plot_convergence({"h": linear, "hp": hp}, reference=limit.energy, ax=middle)
     hp.plot("mesh", ax=right)
     figure.suptitle(name)
     figure.savefig(folder / f"{name}.png", dpi=120)
