@@ -14,6 +14,7 @@ from .driver import ground_state
 from .energy.energy import Energy
 from .fem.space import HpSpace, refine
 from .geometry.domains import ball, box, disc, read_mesh
+from .geometry.tables import tabulated
 from .minimise.flow import GradientFlow
 from .model.problem import Problem
 from .model.terms import Term
@@ -85,6 +86,7 @@ __all__ = [
     "read_mesh",
     "refine",
     "sweep",
+    "tabulated",
 ]
 
 # These load matplotlib, so they are imported when they are first used.

@@ -1,13 +1,25 @@
 """Checks of the numbers and choices that users pass in."""
 
+import itertools
 import math
 import numbers
+import sys
+import traceback
+import warnings
 from collections.abc import Collection
 from typing import Any
+
+import numpy as np
+
+
+def scalar(value: Any) -> Any:
+    """The number in an array of no dimensions, as `np.load` gives; anything else as it is."""
+    return value[()] if isinstance(value, np.ndarray) and not value.ndim else value
 
 
 def finite(name: str, value: Any) -> float:
     """Return `value` as a float, if it is a finite real number."""
+    value = scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, not {value!r}")
     if not math.isfinite(value):
@@ -35,3 +47,11 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value
+
+
+def warn(message: str) -> None:
+    """Give a UserWarning that points at the line which called the package."""
+    package, frames = __name__.partition(".")[0], traceback.walk_stack(sys._getframe())
+    owners = (frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in frames)
+    inside = itertools.takewhile({package, "dataclasses"}.__contains__, owners)
+    warnings.warn(message, stacklevel=1 + len(list(inside)))

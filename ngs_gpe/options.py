@@ -33,6 +33,7 @@ class Options:
         for name in ("theta", "gamma"):
             if checks.positive(name, getattr(self, name)) >= 1:
                 raise ValueError(f"{name} must lie between 0 and 1, not {getattr(self, name)}")
+            object.__setattr__(self, name, float(getattr(self, name)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,5 +49,5 @@ class Search:
     rivals: int = 4
 
     def __post_init__(self) -> None:
-        checks.positive("effort", self.effort)
+        object.__setattr__(self, "effort", checks.positive("effort", self.effort))
         object.__setattr__(self, "rivals", checks.whole("rivals", self.rivals, 1))

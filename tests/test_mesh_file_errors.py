@@ -48,7 +48,7 @@ def test_empty_and_foreign_content(tmp_path, capfd, suffix):
     assert capfd.readouterr() == ("", "")
 
 
-@pytest.mark.filterwarnings("ignore:genfromtxt")
+@pytest.mark.filterwarnings("ignore:genfromtxt", "ignore:.*lacks the endmesh")
 @pytest.mark.parametrize(
     ("name", "form", "options"),
     [

@@ -4,16 +4,17 @@ Such a mesh knows where on the curves and surfaces its nodes lie. Pickling drops
 and so does saving a copy; refinement then silently puts new nodes in the wrong places.
 """
 
-import tempfile
-from pathlib import Path
+import re
 from typing import NamedTuple
 
 import netgen.meshing
-import ngsolve as ng
 import numpy as np
 
-from . import simplices
+from . import fit, scratch
 from .simplices import NETGEN_LOCK
+
+_EDGE_ROWS = re.compile(rb"(?m)^edgedescriptors\s+\d+[ \t]*\n(?:-?\d.*\n)*")
+_UNNAMED_EDGE = re.compile(rb"(?m)^(?:[-+.\de]+ ){7}-?\d+(?= ?$)")
 
 
 class Packed(NamedTuple):
@@ -22,17 +23,37 @@ class Packed(NamedTuple):
     text: bytes  # in the .vol format
     points: np.ndarray  # in full precision
     geometry: netgen.meshing.NetgenGeometry
+    edge_names: tuple[str, ...] = ()  # The text keeps only one word of each.
 
 
-def has_geometry(mesh: netgen.meshing.Mesh) -> bool:
-    """Whether `mesh` follows a geometry when it is refined or curved."""
-    return type(mesh.GetGeometry()) not in (netgen.meshing.NetgenGeometry, type(None))
+def trusted_copy(source: netgen.meshing.Mesh, notes: list[str]) -> netgen.meshing.Mesh:
+    """A copy that keeps the geometry only if it fits. A curved wall's loss is added to `notes`."""
+    with NETGEN_LOCK:
+        mesh, generated = source.Copy(), fit.was_generated(source)
+    if not fit.has_geometry(mesh) or fit.fits(mesh, generated):
+        return mesh
+    if generated and fit.can_follow(mesh):
+        raise ValueError(
+            "the mesh does not fit its geometry, as happens once it is scaled or moved; "
+            "mesh the geometry again, or drop it with SetGeometry(None)"
+        )
+    if mesh.dim > 1 and fit.bends(mesh):
+        cause = (
+            "the mesh's geometry is a triangulated surface, which cannot be followed"
+            if generated
+            else "the mesh has no geometry that fits it, as happens once it is saved or pickled"
+        )
+        notes.append(f"{cause}, so any curved wall is replaced by the mesh's flat facets")
+    mesh.SetGeometry(None)
+    return mesh
 
 
 def pack(mesh: netgen.meshing.Mesh) -> Packed:
     """Everything that `unpack` needs to make a mesh that refines as `mesh` does."""
-    with NETGEN_LOCK, tempfile.TemporaryDirectory() as scratch:
-        bare, path = mesh.Copy(), Path(scratch, "mesh.vol")
+    with NETGEN_LOCK, scratch.folder() as folder:
+        bare, path = mesh.Copy(), folder / "mesh.vol"
+        for edge in bare.EdgeDescriptors():
+            edge.name = "default"
         bare.SetGeometry(None)
         bare.Save(str(path))
         lines = path.read_bytes().splitlines()
@@ -40,50 +61,30 @@ def pack(mesh: netgen.meshing.Mesh) -> Packed:
     lines[title] += b"uv"
     for row, element in enumerate(mesh.Elements2D(), title + 2):
         lines[row] += "".join(f" {u!r} {v!r}" for u, v in element.uv).encode()
-    return Packed(b"\n".join(lines), np.array(mesh.Coordinates()), mesh.GetGeometry())
+    names = tuple(edge.name for edge in mesh.EdgeDescriptors())
+    return Packed(b"\n".join(lines), np.array(mesh.Coordinates()), mesh.GetGeometry(), names)
 
 
 def unpack(packed: Packed) -> netgen.meshing.Mesh:
     """The mesh that was packed."""
     mesh = load(packed.text)
     mesh.Coordinates()[:] = packed.points
+    for edge, name in zip(mesh.EdgeDescriptors(), packed.edge_names, strict=False):
+        edge.name = name
     mesh.SetGeometry(packed.geometry)
     return mesh
 
 
 def load(text: bytes) -> netgen.meshing.Mesh:
     """Run Netgen's loader on the text of a .vol file. It crashes on text that is not sound."""
-    with NETGEN_LOCK, tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, "mesh.vol")
-        path.write_bytes(text)
+    with NETGEN_LOCK, scratch.folder() as folder:
+        path = folder / "mesh.vol"
+        path.write_bytes(with_edge_names(text))
         mesh = netgen.meshing.Mesh()
         mesh.Load(str(path))
     return mesh
 
 
-def check(mesh: netgen.meshing.Mesh) -> None:
-    """Raise if the curved wall is far from its flat facets, or changes when it is refined."""
-    if mesh.dim == 1 or not has_geometry(mesh):
-        return
-    cells = simplices.from_netgen(mesh).cells
-    at_wall = np.flatnonzero((simplices.neighbours(cells)[0] < 0).any(axis=1))
-    marked = np.zeros(len(cells), bool)
-    marked[at_wall[:: 1 + len(at_wall) // 200]] = True
-    with NETGEN_LOCK:
-        coarse, fine = ng.Mesh(mesh.Copy()), ng.Mesh(mesh.Copy())
-        coarse.Curve(3)
-        fine.SetRefinementFlags(marked.tolist())
-        fine.Refine()
-        flat = _facet_sizes(fine)
-        fine.Curve(3)
-        bent, before = _facet_sizes(fine), _facet_sizes(coarse).sum()
-    # Even a half circle is less than twice as long as its chord.
-    if not (bent < 2 * flat).all() or abs(bent.sum() - before) > 0.1 * before:
-        raise ValueError(
-            "the mesh does not fit its geometry, as happens once it is scaled, moved or pickled; "
-            "mesh the geometry again, or drop it with SetGeometry(None)"
-        )
-
-
-def _facet_sizes(mesh: ng.Mesh) -> np.ndarray:
-    return np.array(ng.Integrate(1, mesh, ng.BND, order=4, element_wise=True))
+def with_edge_names(text: bytes) -> bytes:
+    """Name the unnamed edges of a .vol file. Netgen would take the next row's number for a name."""
+    return _EDGE_ROWS.sub(lambda rows: _UNNAMED_EDGE.sub(rb"\g<0> default", rows[0]), text)

@@ -3,9 +3,6 @@
 import itertools
 import math
 import os
-import sys
-import traceback
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,7 +16,7 @@ from netgen import occ
 
 from .. import checks
 from ..lazy import cached_property
-from . import attached, grids, simplices
+from . import attached, fit, grids, simplices
 from .files import reading
 from .simplices import NETGEN_LOCK, Simplices
 
@@ -90,7 +87,7 @@ class Meshed(Domain):
             return ng.Mesh(self.source.Copy())
 
     def __getstate__(self) -> dict[str, Any]:
-        packs = self.dim > 1 and attached.has_geometry(self.source)
+        packs = self.dim > 1 and fit.has_geometry(self.source)
         return vars(self) | {"source": attached.pack(self.source) if packs else self.source}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -215,9 +212,7 @@ def as_domain(domain: Any) -> Domain:
             raise ValueError("the mesh has a deformation; pass its shape or an undeformed mesh")
         domain = domain.ngmesh
     if isinstance(domain, netgen.meshing.Mesh):
-        meshed = _meshed(domain, f"mesh of {domain.ne} elements")
-        attached.check(meshed.source)
-        return meshed
+        return _from_mesh(domain)
     raise TypeError(
         "domain must be a box, disc, ball, mesh, netgen.occ shape or path, "
         f"not {type(domain).__name__}"
@@ -227,8 +222,8 @@ def as_domain(domain: Any) -> Domain:
 def read_mesh(path: str | os.PathLike[str]) -> ng.Mesh:
     """The starting mesh that `Problem(path)` uses, with the file's regions as its materials.
 
-    Reads Gmsh, Netgen and STEP files, and the simplex formats of meshio. Raises an OSError if
-    the file cannot be opened, and a ValueError that names it and the fault if it cannot be used.
+    Reads Gmsh, Netgen, FreeFem++ and STEP files, and the simplex formats of meshio. Raises an
+    OSError if the file cannot be opened, and otherwise a ValueError that names it and the fault.
     """
     return _from_file(path).mesh()
 
@@ -261,15 +256,17 @@ def _from_file(path: str | os.PathLike[str]) -> Domain:
     except ValueError as error:
         raise ValueError(f"{label}: {error}") from None
     for note in notes:
-        warnings.warn(f"{label}: {note}", stacklevel=_caller_level())
+        checks.warn(f"{label}: {note}")
     return domain
 
 
-def _caller_level() -> int:
-    """The `stacklevel` at which the calling function's warning points at the user's line."""
-    package, frames = __name__.partition(".")[0], traceback.walk_stack(sys._getframe(1))
-    owners = (frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in frames)
-    return 1 + len(list(itertools.takewhile(package.__eq__, owners)))
+def _from_mesh(source: netgen.meshing.Mesh) -> Meshed:
+    simplices.check(simplices.from_netgen(source))
+    notes = list[str]()
+    domain = Meshed(attached.trusted_copy(source, notes), f"mesh of {source.ne} elements")
+    for note in notes:
+        checks.warn(note)
+    return domain
 
 
 def _meshed(source: netgen.meshing.Mesh, label: str) -> Meshed:

@@ -8,10 +8,21 @@ from typing import Any, TypeAlias
 import ngsolve as ng
 import numpy as np
 
+from .. import checks
+from . import fit, functions, interpolators
+from .simplices import NETGEN_LOCK
+
 Field: TypeAlias = complex | ng.CoefficientFunction | Callable[..., Any]
 
 # A user's function need not be safe to call from two threads at once.
 USERS_CODE = threading.RLock()
+
+
+def as_field(name: str, field: Any) -> Field:
+    """`field`, if it is a kind of scalar field. An array of no dimensions becomes its number."""
+    field = checks.scalar(field)
+    check(name, field)
+    return field
 
 
 def check(name: str, field: Any) -> None:
@@ -19,6 +30,11 @@ def check(name: str, field: Any) -> None:
     if isinstance(field, ng.CoefficientFunction):
         if field.dim != 1:
             raise ValueError(f"{name} must be scalar, but has {field.dim} components")
+    elif isinstance(field, np.ndarray | list | tuple):
+        raise TypeError(
+            f"{name} is a bare {type(field).__name__}, which does not say where its values lie; "
+            "pass tabulated(values, x, y), with one axis for each dimension"
+        )
     elif isinstance(field, bool) or not (isinstance(field, numbers.Complex) or callable(field)):
         raise TypeError(
             f"{name} must be a number, a CoefficientFunction or a function of the coordinates, "
@@ -47,34 +63,72 @@ def mesh_points(template: np.ndarray, elements: np.ndarray, reference: np.ndarra
 
 
 def call(name: str, function: Callable[..., Any], coordinates: np.ndarray) -> np.ndarray:
-    """Evaluate a function of the coordinates (d, n); return n values."""
-    try:
-        with np.errstate(all="ignore"):
-            values = np.asarray(function(*coordinates))
-    except (TypeError, ValueError) as error:
-        arguments = ", ".join("xyz"[: len(coordinates)])
-        raise type(error)(f"{name}({arguments}) failed on NumPy arrays: {error}") from error
-    if values.dtype.kind not in "biufc":
-        raise TypeError(f"{name} must return numbers, not {values.dtype}")
-    if values.shape not in ((), coordinates.shape[1:]):
-        raise ValueError(
-            f"{name} returned shape {values.shape} for coordinates of shape {coordinates.shape[1:]}"
-        )
-    values = values.astype(complex if values.dtype.kind == "c" else float)
-    return values if values.ndim else np.full(coordinates.shape[1], values)
+    """Evaluate a function of the coordinates (d, n); return n floats or complex numbers.
+
+    The function may take arrays or single numbers, or be one of SciPy's interpolators.
+    """
+    with np.errstate(all="ignore"):
+        values = functions.evaluate(name, function, coordinates.reshape(len(coordinates), -1))
+    kind = complex if values.dtype.kind == "c" else float
+    return values.astype(kind).reshape(coordinates.shape[1:])
 
 
-def require_finite(name: str, values: np.ndarray, coordinates: np.ndarray) -> None:
-    """Raise if one of the `values` at `coordinates` (d, n) is NaN or infinite."""
+def try_function(
+    name: str, function: Callable[..., Any], mesh: ng.Mesh, coordinates: np.ndarray
+) -> np.ndarray:
+    """Like `call`, with the checks that are made only once. `coordinates` lie inside `mesh`."""
+    if interpolators.recognise(function):
+        call(name, function, _outline(mesh))  # A table that is too small shows at the wall.
+    values = call(name, function, coordinates)
+    with np.errstate(all="ignore"):
+        if functions.truncates(function, coordinates[:, :: 1 + coordinates.shape[1] // 1000]):
+            checks.warn(
+                f"{name} returns integers from np.vectorize, which silently truncates all values "
+                "when the first is an integer; pass otypes=[float], or leave np.vectorize out"
+            )
+    return values
+
+
+def require_finite(
+    name: str, values: np.ndarray, coordinates: np.ndarray, field: Field | None = None
+) -> None:
+    """Raise if one of the `values` of `field` at `coordinates` (d, n) is NaN or infinite."""
     bad = ~np.isfinite(values)
     if bad.any():
         first = bad.argmax()
         fault = "NaN" if np.isnan(values[first]) else "infinite"
         where = ", ".join(f"{c:.6g}" for c in coordinates[:, first])
-        raise ValueError(f"{name} is {fault} at ({where}); it must be finite inside the domain")
+        hint = _cause_of_nan(field) if fault == "NaN" else ""
+        raise ValueError(
+            f"{name} is {fault} at ({where}); it must be finite inside the domain{hint}"
+        )
 
 
 def require_real(name: str, values: np.ndarray) -> None:
     """Raise if `values` are complex."""
     if np.iscomplexobj(values):
         raise ValueError(f"{name} must be real, but it is complex")
+
+
+def _cause_of_nan(field: Field | None) -> str:
+    if isinstance(field, ng.CoefficientFunction) and "'pow'" in str(field):
+        return (
+            ". In NGSolve a float exponent, as in x**2.0, gives NaN where the base is negative: "
+            "write x**2, or (x * x)**0.75 for |x|**1.5"
+        )
+    if interpolators.recognise(field):
+        return ". An interpolator gives NaN beyond its data, and where they are NaN"
+    return ""
+
+
+def _outline(mesh: ng.Mesh) -> np.ndarray:
+    """(d, n): the vertices of `mesh`, and points all over its curved wall."""
+    vertices = np.array(mesh.ngmesh.Coordinates()).T[: mesh.dim]
+    if mesh.dim == 1 or not fit.has_geometry(mesh.ngmesh):
+        return vertices
+    with NETGEN_LOCK:
+        curved = ng.Mesh(mesh.ngmesh.Copy())
+        curved.Curve(8)
+    rule = ng.IntegrationRule(ng.SEGM if mesh.dim == 2 else ng.TRIG, 12)
+    wall = ng.CF((ng.x, ng.y, ng.z))(curved.MapToAllElements(rule, ng.BND))
+    return np.hstack([vertices, wall.T[: mesh.dim]])

@@ -1,7 +1,6 @@
 """Simplicial meshes as plain arrays, to and from NGSolve."""
 
 import math
-import threading
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,13 +8,15 @@ import netgen.meshing
 import ngsolve as ng
 import numpy as np
 
+from .locks import ProcessLock
+
 # Netgen's mesher and refiner release the interpreter lock but keep global state.
-NETGEN_LOCK = threading.RLock()
+NETGEN_LOCK = ProcessLock()
 
 MAX_ELEMENTS = 1_000_000
 
-# Netgen's options for a starting mesh.
-COARSE = {"curvaturesafety": 1.5, "grading": 0.6}
+# Netgen's options for a starting mesh. Its threads spin for seconds where they must share a core.
+COARSE = {"curvaturesafety": 1.5, "grading": 0.6, "parallel_meshing": False}
 
 _SIMPLEX_TYPES = {2: 10, 3: 20}
 _OTHER_TYPES = {

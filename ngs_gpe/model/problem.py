@@ -30,8 +30,8 @@ class Problem:
     Args:
         domain: `box(...)`, `disc(...)`, `ball(...)`, an NGSolve or Netgen mesh, a `netgen.occ`
             shape, or the path of a mesh file. A mesh is copied, and is the starting mesh.
-        potential: V, as a number, a `CoefficientFunction`, or a function of the coordinates
-            that takes NumPy arrays.
+        potential: V, as a number, a `CoefficientFunction`, a function of the coordinates,
+            a SciPy interpolator, or `tabulated(...)`.
         beta: The strength of the interaction; negative when it attracts.
         omega: The rate of rotation about the z axis; positive is anticlockwise.
         interactions: Further terms of the energy; see `Term`.
@@ -54,7 +54,7 @@ class Problem:
         object.__setattr__(self, "beta", checks.finite("beta", beta))
         object.__setattr__(self, "omega", checks.finite("omega", omega))
         object.__setattr__(self, "interactions", _terms(interactions))
-        fields.check("potential", potential)
+        potential = fields.as_field("potential", potential)
         object.__setattr__(self, "potential", potential)
         object.__setattr__(self, "domain", as_domain(domain))
         if self.dim == 1 and self.omega:
@@ -137,8 +137,8 @@ def _try_potential(potential: Field, mesh: ng.Mesh) -> None:
     if isinstance(potential, ng.CoefficientFunction):
         values = potential(points).ravel()
     elif callable(potential):
-        values = fields.call("potential", potential, coordinates)
+        values = fields.try_function("potential", potential, mesh, coordinates)
     else:
         values = np.full(len(points), potential + 0.0)
     fields.require_real("potential", values)
-    fields.require_finite("potential", values, coordinates)
+    fields.require_finite("potential", values, coordinates, potential)

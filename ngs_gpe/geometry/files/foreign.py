@@ -1,12 +1,12 @@
 """The formats that meshio reads."""
 
 import re
-import tempfile
 from pathlib import Path
 
-from . import content, isolation
+from .. import scratch
+from . import content, isolation, unread
 from .content import damaged
-from .listing import Block, Listing, declared
+from .listing import NO_CELLS_HINT, Block, Listing, declared
 
 # meshio's name of the format, by suffix.
 FORMATS = {
@@ -35,7 +35,6 @@ FORMATS = {
         "tetgen": ".ele .node",
         "ugrid": ".ugrid",
         "vtk": ".vtk",
-        "vtu": ".vtu",
         "wkt": ".wkt",
         "xdmf": ".xdmf .xmf",
     }.items()
@@ -52,7 +51,6 @@ _ENDINGS = {
     "nastran": rb"(?m)^ENDDATA",
     "permas": rb"(?m)^\$(FIN|END STRUCTURE)",
     "stl": rb"(?m)^[ \t]*endsolid.*\s*\Z",
-    "vtu": rb">",
     "wkt": rb"\)\s*\)\s*\)\s*\Z",
     "xdmf": rb">",
 }
@@ -60,23 +58,40 @@ _ENDINGS = {
 _COUNTS = {"ply": rb"element\s+face\s+(\d{1,30})", "su2": rb"NELEM\s*=\s*(\d{1,30})"}
 # These neither count their elements nor mark their end.
 _OPEN_ENDED = ("abaqus", "flac3d", "obj")
+# What opens a part of a file, where meshio would keep only one part or mix them up.
+_PARTS = {
+    "abaqus": ("instances", rb"(?im)^\*INSTANCE\b"),
+    "su2": ("zones", rb"(?m)^[ \t]*NELEM\s*="),
+    "tecplot": ("zones", rb"(?im)^[ \t]*ZONE\b"),
+}
+# A Nastran node that names a coordinate system, in the free, short or long layout.
+_LOCAL_NODE = rb"(?m)^GRID(?:\*? *,[^,\n]*, *| {4}.{8} {0,7}|\* {3}.{16} {0,15})[1-9]"
+# What to do about a file that holds only a boundary, where Gmsh is not the likely writer.
+_HINTS = {
+    "ansys": "Fluent's format, which lists faces in place of cells, is not read; "
+    + unread.WITH_PARAVIEW,
+    "stl": unread.FILL_THE_STL,
+} | dict.fromkeys(("obj", "off", "ply", "wkt"), unread.FILL_THE_SURFACE)
 
 
 def parse(path: Path, data: bytes, suffix: str, notes: list[str]) -> Listing:
     """List the file at `path`, whose content is `data`."""
     form = FORMATS[suffix]
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch.folder() as folder:
         # A UGRID file says in its name how its numbers are stored.
         variant = re.search(r"(\.l?[br][48]l?)\.ugrid", path.name.lower())
-        copy = Path(scratch, "mesh" + (variant[1] if variant else "") + suffix)
+        copy = folder / ("mesh" + (variant[1] if variant else "") + suffix)
         copy.write_bytes(_cleaned(data, form))
         if form == "tetgen":
             other = ".node" if suffix == ".ele" else ".ele"
             copy.with_suffix(other).write_bytes(_cleaned(_companion(path, other), form))
         # XDMF finds its HDF5 files from where it lies itself.
         source = path if form == "xdmf" and b"HDF" in data else copy
-        points, arrays, names = isolation.run("meshio_arrays", source, path.parent, form=form)
+        points, arrays, names, doubts = isolation.run(
+            "meshio_arrays", source, path.parent, form=form
+        )
 
+    notes += doubts
     declared(len(points), "nodes")
     count = declared(sum(len(nodes) for _, nodes, _ in arrays), "elements")
     blocks = [Block(*entry) for entry in arrays]
@@ -87,25 +102,63 @@ def parse(path: Path, data: bytes, suffix: str, notes: list[str]) -> Listing:
             f"the {form} format does not mark its end, so a file that was cut short between two "
             "lines cannot be told from a whole one; check that the mesh is complete"
         )
-    return Listing(points, blocks, {(d, n): name for n, name in names.items() for d in (1, 2, 3)})
+    if form == "su2":
+        notes.append("the su2 format holds no regions, so any that the mesh had are dropped")
+    named = {(dim, group): name for group, name in names.items() for dim in (1, 2, 3)}
+    return Listing(points, blocks, named, _HINTS.get(form, NO_CELLS_HINT))
 
 
 def _cleaned(data: bytes, form: str) -> bytes:
     """Text with plain line ends, once it is seen to end properly; binary data as it is."""
     if b"\0" in data or re.match(rb"ply\s+format binary", data):
-        return data
+        # Gmsh ends a binary VTK file without the line break that meshio insists on.
+        return data + b"\n" if form == "vtk" and b"Created by Gmsh" in data[:400] else data
     data = content.unix_lines(data)
     if form in _ENDINGS:
         if not re.search(_ENDINGS[form], data[-10_000:]):
             raise damaged(f"it lacks the closing mark of the {form} format")
     elif not data[-1:].isspace():
         raise damaged("its last line has no line break; add one if the line is whole")
+    if form in _PARTS and len(re.findall(_PARTS[form][1], data)) > 1:
+        raise ValueError(f"the file has several {_PARTS[form][0]}; save it as one mesh")
+    return _for_meshio(data, form)
+
+
+def _for_meshio(data: bytes, form: str) -> bytes:
+    """Rewrite what is valid in a text format, but what meshio refuses or misreads."""
     if form == "abaqus":
         _check_abaqus(data)
-    # Gmsh, among others, writes these two in ways that are valid but that meshio refuses.
-    if form == "nastran" and b"BEGIN BULK" not in data:
-        return b"BEGIN BULK\n" + data
-    return re.sub(rb"\AOFF[ \t]+(?=\d)", b"OFF\n", data) if form == "off" else data
+    if form in ("off", "tetgen"):
+        data = re.sub(rb"\A\s*OFF(?= ?\d)", b"OFF\n", _plain_rows(data))
+    if form == "off":
+        return _off_triangles(data)
+    if form == "obj" and re.search(rb"(?m)^f .*-\d", data):
+        raise unread.error("OBJ with relative indices", unread.WITH_PARAVIEW)
+    if form == "nastran":
+        # meshio skips both, and would lose elements or misplace nodes.
+        if re.search(rb"(?im)^INCLUDE\b", data):
+            raise ValueError("the file includes others; save it as one mesh")
+        if re.search(rb"(?m)^CORD[12]", data) and re.search(_LOCAL_NODE, data):
+            raise ValueError("the nodes have local coordinates; save them in the basic system")
+        return data if b"BEGIN BULK" in data else b"BEGIN BULK\n" + data
+    return data
+
+
+def _plain_rows(data: bytes) -> bytes:
+    """Rows of words with one blank between them, and no comments."""
+    rows = (b" ".join(line.partition(b"#")[0].split()) for line in data.splitlines())
+    return b"".join(row + b"\n" for row in rows if row)
+
+
+def _off_triangles(data: bytes) -> bytes:
+    """Drop the colours that may follow each face, and refuse faces that are not triangles."""
+    if not (head := re.match(rb"OFF\s+(\d{1,9}) \d+.*\n", data)):
+        return data
+    rows = data[head.end() :].splitlines()
+    faces = [row.split()[:4] for row in rows[int(head[1]) :]]
+    if any(face[0].isdigit() and int(face[0][:9]) > 3 for face in faces):
+        raise ValueError("the mesh has quadrilaterals or polygons; use first-order triangles")
+    return head[0] + b"\n".join([*rows[: int(head[1])], *map(b" ".join, faces), b""])
 
 
 def _check_abaqus(data: bytes) -> None:

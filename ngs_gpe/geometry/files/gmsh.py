@@ -75,7 +75,10 @@ def parse(data: bytes, notes: list[str]) -> Listing:
     if b"\n" not in data:
         data = content.unix_lines(data)
     if not data.lstrip().startswith((b"$MeshFormat", b"$Comments")):
-        raise damaged("it does not begin with $MeshFormat, as Gmsh's formats 2.2 and 4.1 do")
+        raise ValueError(
+            "the file begins neither with Gmsh's $MeshFormat nor with the three counts of "
+            "FreeFem++, so it is of another format, or damaged"
+        )
     sections: dict[str, bytes] = {}
     for title, body in _sections(data):
         if title in _REFUSED:

@@ -8,10 +8,10 @@ import os
 import pickle
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 from typing import Any
 
+from .. import scratch
 from ..simplices import NETGEN_LOCK
 from . import worker
 from .content import damaged
@@ -27,15 +27,15 @@ def run(job: str, path: Path, folder: Path | None = None, **options: Any) -> Any
         "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
         "OPENBLAS_NUM_THREADS": "1",
     }
-    with tempfile.TemporaryDirectory() as scratch:
-        reply = Path(scratch, "answer")
+    with scratch.folder() as home:
+        reply = home / "answer"
         arguments = [job, str(path.absolute()), json.dumps(options), str(reply)]
         try:
             child = subprocess.run(
                 [sys.executable, "-P", worker.__file__, *arguments],
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
-                cwd=folder or scratch,
+                cwd=folder or home,
                 env=environment,
                 timeout=seconds,
             )
@@ -56,6 +56,6 @@ def run(job: str, path: Path, folder: Path | None = None, **options: Any) -> Any
 
 def run_on(job: str, data: bytes, name: str, folder: Path | None = None, **options: Any) -> Any:
     """Like `run`, on a scratch file with the given content and name."""
-    with tempfile.TemporaryDirectory() as scratch:
-        Path(scratch, name).write_bytes(data)
-        return run(job, Path(scratch, name), folder, **options)
+    with scratch.folder() as home:
+        (home / name).write_bytes(data)
+        return run(job, home / name, folder, **options)

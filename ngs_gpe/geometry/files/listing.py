@@ -53,6 +53,7 @@ class Listing(NamedTuple):
     points: np.ndarray  # (nodes, 1 to 3)
     blocks: Sequence[Block]
     names: Mapping[tuple[int, int], str]  # by dimension and group
+    hint: str = NO_CELLS_HINT  # what to do if the elements are only a boundary
 
 
 def declared(count: int, what: str) -> int:
@@ -93,7 +94,8 @@ def to_simplices(listing: Listing, notes: list[str]) -> Simplices:
         )
     tags, regions = np.unique(groups, return_inverse=True)
     points, cells = seams.used_points(listing.points, cells)
-    mesh = Simplices(_flatten(points, dim), cells, regions, [name(tag) for tag in tags.tolist()])
+    points = _flatten(points, dim, listing.hint)
+    mesh = Simplices(points, cells, regions, [name(tag) for tag in tags.tolist()])
     simplices.check(mesh)
     return seams.mend(mesh, notes)
 
@@ -124,7 +126,7 @@ def _once_each(cells: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, np.nd
     return cells[kept], groups[kept], np.unique(losers[losers != 0])
 
 
-def _flatten(points: np.ndarray, dim: int) -> np.ndarray:
+def _flatten(points: np.ndarray, dim: int, hint: str) -> np.ndarray:
     """Drop the coordinates beyond the first `dim`, which must be constant."""
     simplices.check_coordinates(points)
     if points.shape[1] < dim:
@@ -136,5 +138,5 @@ def _flatten(points: np.ndarray, dim: int) -> np.ndarray:
             if dim == 1
             else "a surface that is not flat in a plane z = constant"
         )
-        raise ValueError(f"the mesh is only {fault}; {NO_CELLS_HINT}")
+        raise ValueError(f"the mesh is only {fault}; {hint}")
     return points[:, :dim]

@@ -12,6 +12,7 @@ import io
 import json
 import os
 import pickle
+import re
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -20,7 +21,7 @@ from typing import Any
 MAX_MEMORY = 4 * 2**30
 
 # The cell data in which formats keep the number of a region.
-_REGION_DATA = (
+REGION_DATA = (
     "gmsh:physical",
     "medit:ref",
     "CellEntityIds",
@@ -32,22 +33,13 @@ _REGION_DATA = (
 )
 
 
-def meshio_arrays(path: str, form: str) -> tuple[Any, list[tuple[str, Any, Any]], dict[int, str]]:
-    """The points, the blocks as (shape, nodes, groups), and the names of groups."""
-    import meshio
+def meshio_arrays(path: str, form: str) -> tuple[Any, list[Any], dict[int, str], list[str]]:
+    """The points, the blocks as (shape, nodes, groups), the names of groups, and warnings."""
     import numpy as np
 
-    # `meshio.read` prints the reason for a failure and exits; the reader itself raises.
-    reader = meshio._helpers.reader_map[form]
-    said = io.StringIO()
-    with _strict_reads(), contextlib.redirect_stderr(said), np.errstate(all="ignore"):
-        mesh = reader(path)
-    warnings = " ".join(said.getvalue().split())
-    if any(words in warnings for words in ("cannot handle", "could not parse", "doesn't know")):
-        raise ValueError(warnings)
-
-    tags = next((mesh.cell_data[key] for key in _REGION_DATA if key in mesh.cell_data), None)
-    sets = {} if tags is not None else mesh.cell_sets
+    mesh = _meshio_mesh(path, form)
+    tags = next((mesh.cell_data[key] for key in REGION_DATA if key in mesh.cell_data), None)
+    sets = {} if tags is not None else _med_groups(mesh) if form == "med" else mesh.cell_sets
     blocks = []
     for place, block in enumerate(mesh.cells):
         if block.type.startswith("polyhedron"):  # Their nodes are ragged.
@@ -61,18 +53,80 @@ def meshio_arrays(path: str, form: str) -> tuple[Any, list[tuple[str, Any, Any]]
                     chosen = nodes[np.asarray(members[place], int)]
                     blocks.append((block.type, chosen, np.full(len(chosen), group)))
     points = np.asarray(mesh.points, float)
-    if points.ndim != 2 or not points.size:
-        raise ValueError("it has no nodes")
-    return points[:, :3], blocks, dict(enumerate(sets, 1))
+    points = points[:, :3] if points.ndim == 2 else np.empty((0, 3))
+    shapes, notes = [block.type for block in mesh.cells], []
+    if form == "exodus" and len(set(shapes)) < len(shapes):
+        notes.append("the blocks of an Exodus file are not kept as regions")
+    if form == "med" and _has_unnamed_families(mesh):
+        notes.append("families of the MED file that belong to no group are dropped as regions")
+    return points, blocks, dict(enumerate(sets, 1)), notes
 
 
-def try_vol(path: str) -> None:
-    """See that Netgen survives loading, curving and refining the mesh of a .vol file."""
+def _meshio_mesh(path: str, form: str) -> Any:
+    import meshio
+    import numpy as np
+
+    # In version 5.1 of VTK's format, meshio takes an int for eight bytes and lacks these names.
+    meshio.vtk._vtk_51.vtk_to_numpy_dtype_name.update(
+        meshio.vtk._vtk_42.vtk_to_numpy_dtype_name, vtkidtype="int32"
+    )
+    meshio.med._med._read_families = _med_families
+    # `meshio.read` prints the reason for a failure and exits; the reader itself raises.
+    reader = meshio._helpers.reader_map[form]
+    said = io.StringIO()
+    with _strict_reads(), contextlib.redirect_stderr(said), np.errstate(all="ignore"):
+        mesh = reader(path)
+    # Medit's further keywords, such as Ridges, say nothing about the elements.
+    warnings = re.sub(
+        r"doesn't know (keyword|Gmf(?!Tri|Tet))", "", " ".join(said.getvalue().split())
+    )
+    if any(words in warnings for words in ("cannot handle", "could not parse", "doesn't know")):
+        raise ValueError(warnings)
+    return mesh
+
+
+def _med_families(families: Any) -> dict[int, list[str]]:
+    """The names of the groups of each family. meshio's own version fails where there is none."""
+    return {
+        int(family.attrs["NUM"]): [
+            name.tobytes().strip(b"\0 ").decode(errors="replace")
+            for name in (family["GRO/NOM"][()] if "GRO/NOM" in family else ())
+        ]
+        for family in families.values()
+    }
+
+
+def _med_groups(mesh: Any) -> dict[str, list[Any]]:
+    """The members of each group in each block. A cell has a family, and a family has groups."""
+    import numpy as np
+
+    tags, groups = mesh.cell_data.get("cell_tags", ()), dict[str, list[int]]()
+    for family, names in mesh.cell_tags.items() if len(tags) == len(mesh.cells) else ():
+        for name in names:
+            groups.setdefault(name, []).append(family)
+    return {name: [np.flatnonzero(np.isin(t, ids)) for t in tags] for name, ids in groups.items()}
+
+
+def _has_unnamed_families(mesh: Any) -> bool:
+    """Whether several families of cells of the highest dimension end up in the default region."""
+    tags = mesh.cell_data.get("cell_tags", ())
+    if len(tags) != len(mesh.cells):
+        return bool(tags)
+    top = max((block.dim for block in mesh.cells), default=0)
+    pairs = zip(mesh.cells, tags, strict=True)
+    families = {tag for block, row in pairs if block.dim == top for tag in row.tolist()}
+    return sum(not mesh.cell_tags.get(family) for family in families) > 1
+
+
+def try_vol(path: str, follow: bool = True) -> None:
+    """See that Netgen survives loading a .vol file, and curving and refining it to `follow`."""
     import netgen.meshing
     import ngsolve
 
     mesh = netgen.meshing.Mesh()
     mesh.Load(path)
+    if not follow:
+        return
     trial = ngsolve.Mesh(mesh.Copy())
     trial.Curve(2)
     step = 1 + trial.ne // 2000
@@ -108,6 +162,11 @@ def answer(job: str, path: str, options: dict[str, Any]) -> tuple[Any, str]:
         return None, f"what the file declares needs more than the limit of {MAX_MEMORY >> 30} GiB"
     except Exception as error:
         cause = str(error).replace(path, os.path.basename(path))[:200] or type(error).__name__
+        if "form" in options and not isinstance(error, EOFError):
+            return None, (
+                f"meshio cannot read it in the {options['form']} format ({cause}). If the program "
+                "that wrote it can, export it from there as Gmsh's .msh or as .vtu"
+            )
         return None, f"the file is truncated or damaged: {cause}"
 
 
