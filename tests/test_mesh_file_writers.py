@@ -198,7 +198,8 @@ def test_an_older_vol_file_with_a_curved_wall_warns(tmp_path):
 
 def test_an_older_vol_file_with_segments_on_two_lines(tmp_path):
     text = (
-        "mesh3d\ndimension\n3\nvolumeelements\n1\n1 4 1 2 3 4\n  surf1 surf2 p1 p2\nedgesegmentsgi2\n1\n"
+        "mesh3d\ndimension\n3\nvolumeelements\n1\n1 4 1 2 3 4\n  surf1 surf2 p1 p2\n"
+        "edgesegmentsgi2\n1\n"
         "1 0 1 2 -1 -1\n1 2 1 0 0 0\npoints\n4\n0 0 0\n6 0 0\n0 1 0\n0 0 1\n"
     )
     assert volume(read_mesh(written(tmp_path / "a.vol", text))) == approx(1)
