@@ -16,8 +16,9 @@ from .fem.space import HpSpace, refine
 from .geometry.domains import ball, box, disc, read_mesh
 from .geometry.tables import tabulated
 from .minimise.flow import GradientFlow
+from .model.mixture import Mixture
 from .model.problem import Problem
-from .model.terms import Term
+from .model.terms import Dipolar, PowerLaw, Term
 from .model.units import Condensate, ReductionWarning
 from .options import Options, Search
 from .records import (
@@ -49,6 +50,7 @@ __all__ = [
     "ConfinementWarning",
     "ConvergenceWarning",
     "Decays",
+    "Dipolar",
     "Energy",
     "EnergyParts",
     "ErrorParts",
@@ -58,7 +60,9 @@ __all__ = [
     "Level",
     "LiveView",
     "Minimum",
+    "Mixture",
     "Options",
+    "PowerLaw",
     "Problem",
     "ReductionWarning",
     "Refinement",

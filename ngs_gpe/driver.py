@@ -9,9 +9,8 @@ from contextlib import closing
 from . import checks
 from .adapt.stage import Task
 from .clock import Clock
-from .geometry.fields import Field
 from .model.problem import Problem
-from .opening import Opening, as_guess
+from .opening import Initial, Opening, as_guess
 from .options import Options, Search
 from .parallel.executors import as_executor
 from .parallel.threads import shared_cores
@@ -30,7 +29,7 @@ def ground_state(
     *,
     method: str = "fast",
     refine: str = "hp",
-    initial: State | Field | None = None,
+    initial: Initial | None = None,
     seed: int = 0,
     max_dofs: int | None = None,
     max_seconds: float | None = None,

@@ -1,8 +1,9 @@
 """How the levels of a solve begin: from a checkpoint, a guess, a search, or the cloud's profile."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -30,6 +31,9 @@ from .state import State
 
 # The leader of an unfinished search is shown on a space that holds it to this relative error.
 _LEADER_ERROR = 1e-3
+
+# What a solve may start from: a state or a function, or for a mixture one for each component.
+Initial: TypeAlias = State | Field | Sequence[State | Field]
 
 
 @dataclasses.dataclass(eq=False)
@@ -136,17 +140,30 @@ class Opening:
         return iter(winner)
 
 
-def as_guess(initial: State | Field | None, problem: Problem) -> Guess | None:
-    """What `ground_state` takes as `initial`, checked."""
+def as_guess(initial: Initial | None, problem: Problem) -> Guess | None:
+    """What `ground_state` takes as `initial`, checked. One function serves all components."""
     if initial is None:
         return None
-    if not isinstance(initial, State):
-        fields.check("initial", initial)
-        return lambda projector: [part[None] for part in projector.sample("initial", initial)]
-    if initial.dim != problem.dim:
-        raise ValueError(f"the initial state is {initial.dim}D, but the problem is {problem.dim}D")
+    count = problem.model.components
+    several = isinstance(initial, list | tuple) and problem.as_given(np.ones((count, 1))).ndim == 2
+    parts = [_part(part, problem.dim) for part in (initial if several else [initial])]  # type: ignore[union-attr]
+    given = sum(rows for rows, _ in parts)
+    if given != count and (several or given != 1):
+        raise ValueError(f"the initial guess has {given} components, but the problem has {count}")
 
     def guess(projector: Projector) -> list[np.ndarray]:
-        return projector.sample_function(initial.space, np.atleast_2d(initial.coefficients))
+        groups = zip(*(part(projector) for _, part in parts), strict=True)
+        return [np.concatenate(group * (count // given)) for group in groups]
 
     return guess
+
+
+def _part(initial: Any, dim: int) -> tuple[int, Guess]:
+    """The number of components of one state or function, and its values."""
+    if not isinstance(initial, State):
+        field = fields.as_field("initial", initial)
+        return 1, lambda projector: [part[None] for part in projector.sample("initial", field)]
+    if initial.dim != dim:
+        raise ValueError(f"the initial state is {initial.dim}D, but the problem is {dim}D")
+    rows = np.atleast_2d(initial.coefficients)
+    return len(rows), lambda projector: projector.sample_function(initial.space, rows)

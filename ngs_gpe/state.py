@@ -1,7 +1,7 @@
 """The result of a solve."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from . import checks
 from .analysis.stability import Stability, stability
 from .analysis.vortices import CUTOFF, Vortex, VortexLine, find_vortices
-from .energy.energy import Energy
+from .energy.exact import exact_energy
+from .energy.functional import Functional, Point
 from .fem.space import HpSpace
 from .lazy import cached_property
 from .model.problem import Problem
@@ -36,7 +37,8 @@ class State:
     Attributes:
         problem: What was solved. None after `load`, since a file does not hold the potential.
         space: The hp space of the function.
-        coefficients: The function as a vector of that space.
+        beta: A number, or the matrix of a mixture.
+        coefficients: The function as a vector of that space; for a mixture, a row for each part.
         energy: E(u).
         energy_parts: Its kinetic, potential, interaction and rotation terms.
         chemical_potentials: μ of each component.
@@ -50,7 +52,7 @@ class State:
     """
 
     problem: Problem | None
-    beta: float
+    beta: Any
     omega: float
     tol: float
     method: str
@@ -88,7 +90,33 @@ class State:
     @property
     def chemical_potential(self) -> float:
         """μ = ⟨u, Hu⟩; for contact interaction that is E + ½β ∫|u|⁴."""
-        return self.chemical_potentials[0]
+        if self.coefficients.ndim == 1:
+            return self.chemical_potentials[0]
+        return float(np.dot(self.fractions, self.chemical_potentials))
+
+    @cached_property
+    def fractions(self) -> tuple[float, ...]:
+        """‖uᵢ‖² of each component."""
+        return tuple(map(self.space.squared_norm, np.atleast_2d(self.coefficients)))
+
+    @cached_property
+    def components(self) -> tuple["State", ...]:
+        """Each component of a mixture as a state of its own, whose squared norm is its fraction.
+
+        It has no `problem`, and keeps the energy and the history of the whole.
+        """
+        if self.coefficients.ndim == 1:
+            return (self,)
+        return tuple(
+            replace(
+                self,
+                problem=None,
+                coefficients=row,
+                chemical_potentials=(self.chemical_potentials[place],),
+                earlier=tuple(state.components[place] for state in self.earlier),
+            )
+            for place, row in enumerate(self.coefficients)
+        )
 
     @cached_property
     def angular_momentum(self) -> float:
@@ -122,7 +150,9 @@ class State:
 
     @cached_property
     def u(self) -> ng.GridFunction:
-        """The wave function, as a complex NGSolve function on `mesh`."""
+        """The wave function, as a complex NGSolve function on `mesh`; for a mixture, a vector."""
+        if self.coefficients.ndim == 2:
+            return ng.CF(tuple(component.u for component in self.components))
         return self.space.grid_function(self.coefficients)
 
     @property
@@ -131,7 +161,7 @@ class State:
         return (*self.earlier, self)
 
     def __call__(self, points: ArrayLike) -> np.ndarray:
-        """The n complex values at `points` (n, d); 0 outside the domain."""
+        """The n complex values at `points` (n, d); 0 outside the domain. A mixture has (n, k)."""
         table = np.asarray(points, float)
         if table.ndim < 2 and (self.dim == 1 or table.size in (0, self.dim)):
             table = table.reshape(-1, self.dim)
@@ -140,18 +170,20 @@ class State:
         if np.isnan(table).any():
             raise ValueError("points must not be NaN")
         values = self.space.evaluate(self.coefficients, table.reshape(-1, self.dim))
-        return values.astype(complex).reshape(table.shape[:-1])
+        return values.T.astype(complex).reshape(*table.shape[:-1], *self.coefficients.shape[:-1])
 
     def vortices(self, cutoff: float = CUTOFF) -> tuple[Vortex, ...] | tuple[VortexLine, ...]:
         """The vortices, from the axis outwards: points in 2D, lines in 3D.
 
         A zero of u counts if a loop around it has a density of at least `cutoff` times the peak.
         That leaves out the zeros in the empty tail. Zeros that no such loop separates count as
-        one vortex of higher winding.
+        one vortex of higher winding. A mixture lists those of one component after another.
         """
         if checks.positive("cutoff", cutoff) >= 1:
             raise ValueError(f"cutoff is a share of the peak density, below 1, not {cutoff}")
-        return find_vortices(self.space, self.coefficients, cutoff)
+        rows = np.atleast_2d(self.coefficients)
+        found: Any = tuple(v for row in rows for v in find_vortices(self.space, row, cutoff))
+        return found
 
     def stability(self, count: int = 4, *, problem: Problem | None = None) -> Stability:
         """The `count` lowest eigenvalues of the constrained Hessian, and a verdict.
@@ -161,14 +193,18 @@ class State:
         count, problem = checks.whole("count", count, 1, 100), problem or self.problem
         if problem is None:
             raise ValueError("a loaded state has no potential; call stability(problem=problem)")
-        allowed = self.tol * max(1, abs(self.energy))
         with shared_cores():
-            energy = Energy(problem, self.space)
-            if abs(energy(self.coefficients) - self.energy) > _SAME_ENERGY * (
-                allowed + self.error_estimate
-            ):
-                raise ValueError("this state does not belong to that problem: the energies differ")
-            return stability(energy.at(self.coefficients), self.error_estimate, count)
+            return stability(self._point(problem), self.error_estimate, count)
+
+    def _point(self, problem: Problem) -> Point:
+        """This function under the minimiser's own quadrature, if it solves `problem`."""
+        rows, model = np.atleast_2d(self.coefficients), problem.model
+        if (model.dim, model.components) != (self.dim, len(rows)):
+            raise ValueError("this state does not belong to that problem: their shapes differ")
+        allowed = self.tol * max(1, abs(self.energy)) + self.error_estimate
+        if abs(exact_energy(model, self.space, rows).energy - self.energy) > _SAME_ENERGY * allowed:
+            raise ValueError("this state does not belong to that problem: the energies differ")
+        return Functional(self.space, self.space.discretise(model, rows, exact=False)).at(rows)
 
     # What follows is built on top of this class, so it is imported when it is used.
 

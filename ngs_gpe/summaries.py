@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from .records import StopReason
 from .state import State
 from .tables import Table
@@ -56,7 +58,8 @@ def state_table(state: State) -> Table:
 
 
 def _parameters(state: State) -> str:
-    return f"β = {state.beta:g}" + (f", ω = {state.omega:g}" if state.dim > 1 else "")
+    beta = f"{len(state.beta)} components" if np.ndim(state.beta) else f"β = {state.beta:g}"
+    return beta + (f", ω = {state.omega:g}" if state.dim > 1 else "")
 
 
 def _count(number: int, noun: str) -> str:

@@ -12,6 +12,8 @@ from .stage import Task
 
 # The shares of the tolerance that each kind of error is steered towards.
 DISCRETISATION, MINIMISATION, QUADRATURE, GEOMETRY = 0.35, 0.05, 0.05, 0.1
+# The error of one quadrature rule is at most this many times its difference from a closer one.
+QUADRATURE_SAFETY = 2
 
 
 class Estimate(Protocol):

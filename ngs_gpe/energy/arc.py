@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ..fem.discretisation import real_product
-from ..linalg.vectors import inner
+from ..linalg.vectors import inner, summed
 from .functional import Point
 
 # Below this angle the energy is a parabola, to five digits.
@@ -40,9 +40,14 @@ class Arc:
         self._others = [term for term in point.model.terms if term.power != 2]
 
         integrals = functional.discretisation.each_block(self._integrate)
-        potential, self._gram, self._local_gram = (
-            sum(each) for each in zip(*integrals, strict=True)
-        )
+        potential, self._gram, self._local_gram = map(summed, zip(*integrals, strict=True))
+        if convolution := functional.discretisation.convolution:
+            changes = functional.discretisation.each_block(self._changes_of_density)
+            a, e = convolution.of(lambda i: changes[i][0]), convolution.of(lambda i: changes[i][1])
+            mixed = convolution.form(a, e)
+            self._gram = self._gram + np.array(
+                [[convolution.form(a, a), mixed], [mixed, convolution.form(e, e)]]
+            )
         linear = sphere.inners(d.u, d.kinetic) + potential
         if point.model.coupling is not None:
             linear += inner(d.u, point.model.coupling @ d.mass)

@@ -42,7 +42,7 @@ class Energy:
 
     def project(self, function: Field) -> np.ndarray:
         """The projection of a function, given like a potential, scaled to unit norm."""
-        fields.check("the function", function)
+        function = fields.as_field("the function", function)
         projector = self.space.projector()
         u = projector(projector.sample("the function", function))
         return self.vector(self.at(np.tile(u, (self.problem.model.components, 1))).u)

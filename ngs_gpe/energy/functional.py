@@ -92,7 +92,7 @@ class Point(Sampled):
         if self.model.omega:
             for rule, density in zip(functional.rules, self.densities, strict=True):
                 scale += inner(rule.weights * density, functional.centrifugal(rule))
-        return abs(scale)
+        return max(abs(scale), functional.discretisation.least_energy)
 
     def tangent(self, v: np.ndarray) -> np.ndarray:
         """`v` less its parts along u and iu, which change only the norms and the phases."""
@@ -118,14 +118,19 @@ class Point(Sampled):
             frozen: Leave the mean field as it is.
         """
         functional = self.functional
-        sampled = functional.discretisation.sample(v)
+        sampled, far = functional.discretisation.sample(v), None
+        if (convolution := functional.discretisation.convolution) and not frozen:
+            far = convolution.field(
+                convolution.of(lambda i: real_product(self.values[i], sampled.values[i]))
+            )
 
         def weighted(place: int) -> np.ndarray:
             own, values = self.values[place], sampled.values[place]
             weights = functional.rules[place].weights
             result = (self.potentials[place] * weights)[:, None] * values
-            if self.model.terms and not frozen:
+            if self.model.interacting and not frozen:
                 change = self.model.response(self.densities[place], real_product(own, values))
+                change = change + far[place] if far else change
                 result += (change * (2 * weights))[:, None] * own
             return result
 
@@ -168,12 +173,15 @@ class Functional:
             rows = ((factor, term.values[place].reshape(len(u), -1)) for factor, term in terms)
             return combination(*rows).reshape(terms[0][1].values[place].shape)
 
-        views, found = self.discretisation.values_in(u), {}
+        views, found, far = self.discretisation.values_in(u), {}, None
+        if convolution := self.discretisation.convolution:
+            views = known = views or self.discretisation.each_block(values_on)
+            far = convolution.field(convolution.of(lambda i: real_product(known[i], known[i])))
 
         def weighted(place: int) -> np.ndarray:
             rule, values = self.rules[place], views[place] if views else values_on(place)
             density = real_product(values, values)
-            potential, integrals = self.mean_field(rule, density)
+            potential, integrals = self.mean_field(rule, density, far[place] if far else None)
             found[place] = values, density, potential, integrals
             return (potential * rule.weights)[:, None] * values
 
@@ -186,10 +194,15 @@ class Functional:
         tables = [*densities], [*potentials]
         return Point(u, kinetic, mass, [*values], self, *tables, residual, energy, mu, energies)
 
-    def mean_field(self, rule: Rule, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """V plus the mean field on one block; and (2, terms): ∫ e and ∫ ρ · field of each term."""
+    def mean_field(
+        self, rule: Rule, density: np.ndarray, far: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """V plus the mean field on one block; and (2, terms): ∫ e and ∫ ρ · field of each term.
+
+        `far` is the field of the dipoles.
+        """
         potential, masses = rule.potential, rule.weights * density
-        integrals = np.empty((2, len(self.model.terms)))
+        integrals = np.empty((2, len(self.model.terms) + (far is not None)))
         for place, term in enumerate(self.model.terms):
             field = term.field(density)
             work = inner(masses, field)
@@ -197,6 +210,8 @@ class Functional:
                 work / term.power if term.power else (rule.weights * term.energy(density)).sum()
             )
             potential, integrals[:, place] = potential + field, (energy, work)
+        if far is not None:
+            potential, integrals[:, -1] = potential + far, inner(masses, far) * np.array([0.5, 1])
         return potential, integrals
 
     def applied(self, sampled: Sampled, moments: np.ndarray) -> np.ndarray:
@@ -209,8 +224,8 @@ class Functional:
     def parts(self, u: Sampled, potential: float, term_energies: np.ndarray) -> EnergyParts:
         """The terms of the energy, given those that need quadrature."""
         model, named = self.model, {"interaction": 0.0}
-        for term, energy in zip(model.terms, term_energies.tolist(), strict=True):
-            named[term.name] = named.get(term.name, 0.0) + energy
+        for name, energy in zip(model.names, term_energies.tolist(), strict=True):
+            named[name] = named.get(name, 0.0) + energy
         if model.coupling is not None:
             named["coupling"] = inner(u.u, model.coupling @ u.mass)
         rotation = -model.omega * self.discretisation.angular_momentum(u.u) if model.omega else 0.0

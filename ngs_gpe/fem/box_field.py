@@ -43,7 +43,7 @@ class BoxField:
             points = coordinates[:, bad]
             points = points + aside * (self.bounds @ [[0.49], [0.51]] - points)
             values[bad] = self._evaluate(points)
-            fields.require_finite(self._name, values[bad], points)
+            fields.require_finite(self._name, values[bad], points, self.field)
         return values
 
     def sample(self, axes: Sequence[np.ndarray]) -> np.ndarray:

@@ -45,6 +45,19 @@ class Rule(Protocol):
 Coefficient: TypeAlias = Callable[[Rule, np.ndarray], np.ndarray]
 
 
+class Nonlocal(Protocol):
+    """The convolution with the kernel of a model's dipoles."""
+
+    def of(self, density: Callable[[int], np.ndarray]) -> np.ndarray:
+        """The coefficients of the density (1, m, n) that is given for each block."""
+
+    def form(self, first: np.ndarray, second: np.ndarray) -> float:
+        """∫ (U∗ρ) σ, from the coefficients of both."""
+
+    def field(self, coefficients: np.ndarray) -> list[np.ndarray]:
+        """U∗ρ on each block."""
+
+
 @dataclass(frozen=True, eq=False)
 class Sampled:
     """A function with what depends linearly on it, so that combinations come cheaply."""
@@ -60,6 +73,8 @@ class Discretisation(ABC):
 
     Attributes:
         rules: The blocks of quadrature points.
+        convolution: That of the model's dipoles, if it has any.
+        least_energy: The scale of kinetic energies, where a constant function has none.
         precision: The type of the real numbers to compute with.
         threaded: Whether the blocks are worth handing to several threads.
         factors: Whether operators are factored. If not, `factor` must not be called.
@@ -69,6 +84,8 @@ class Discretisation(ABC):
     model: Model
     rules: Sequence[Rule]
     precision: type = np.float64
+    least_energy = 0.0
+    convolution: Nonlocal | None = None
     threaded = factors = curved = False
 
     def each_block(self, function: Callable[[int], Result]) -> list[Result]:

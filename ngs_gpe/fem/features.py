@@ -31,7 +31,7 @@ _SAME_PLANE, _ASIDE = 1e-9, 1e-4
 _HUGE = 1e200
 
 
-class Plane(NamedTuple):
+class Interface(NamedTuple):
     """A plane x = const, across which the potential or its slope jumps."""
 
     position: float
@@ -47,7 +47,7 @@ class Features(NamedTuple):
         curved_jump: Whether one of them is a jump.
     """
 
-    planes: list[list[Plane]]
+    planes: list[list[Interface]]
     spots: np.ndarray
     curved_jump: bool = False
 
@@ -59,7 +59,7 @@ class Features(NamedTuple):
 
 def find_features(field: BoxField) -> Features:
     """Probe the potential, and again between the planes that were found."""
-    planes: list[list[Plane]] = [[] for _ in range(field.dim)]
+    planes: list[list[Interface]] = [[] for _ in range(field.dim)]
     if field.polynomial is not None:
         return Features(planes, np.zeros((0, field.dim)))
     axes, values = field.probes
@@ -76,7 +76,7 @@ def find_features(field: BoxField) -> Features:
     return Features(planes, np.vstack([f[1] for f in found]), any(f[2] for f in found))
 
 
-def _between(field: BoxField, axis: int, planes: list[Plane], count: int) -> list[np.ndarray]:
+def _between(field: BoxField, axis: int, planes: list[Interface], count: int) -> list[np.ndarray]:
     ends = [field.bounds[axis, 0], *(plane.position for plane in planes), field.bounds[axis, 1]]
     spacing = (ends[-1] - ends[0]) / count
     return [
@@ -87,7 +87,7 @@ def _between(field: BoxField, axis: int, planes: list[Plane], count: int) -> lis
 
 def _look(
     field: BoxField, pieces: list[list[np.ndarray]], values: np.ndarray, axis: int
-) -> tuple[list[Plane], np.ndarray, bool]:
+) -> tuple[list[Interface], np.ndarray, bool]:
     """The planes across `axis`, the other rough places, and whether one of those is a jump."""
     axes = [np.concatenate(parts) for parts in pieces]
     rough, starts = _roughness(pieces[axis], np.moveaxis(values, axis, -1))
@@ -114,7 +114,7 @@ def _look(
     )
 
     planes = [
-        Plane(float(position), (max(-rise, 0.0), max(rise, 0.0)))
+        Interface(float(position), (max(-rise, 0.0), max(rise, 0.0)))
         for position, rise in zip(points[axis, planar], rises[planar].tolist(), strict=True)
     ]
     spots = ~planar & (singular | (np.count_nonzero(rough) < _WIDESPREAD * rough.size))
@@ -122,7 +122,7 @@ def _look(
 
 
 def _roughness(pieces: list[np.ndarray], values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The high differences along the last axis, 0 where they are harmless; and where each starts."""
+    """The high differences along the last axis, 0 where harmless; and where each starts."""
     ends = np.cumsum([len(piece) for piece in pieces])
     starts = np.concatenate(
         [np.arange(e - len(p), e - _ORDER) for p, e in zip(pieces, ends, strict=True)]
@@ -179,14 +179,14 @@ def _zoom(
     return (low + high) / 2, singular, rises
 
 
-def _merged(planes: list[Plane], distance: float) -> list[Plane]:
+def _merged(planes: list[Interface], distance: float) -> list[Interface]:
     """One plane for those that coincide; a jump's position is the more exact."""
-    merged: list[Plane] = []
+    merged: list[Interface] = []
     for plane in sorted(planes):
         if merged and plane.position - merged[-1].position < distance:
             last = merged.pop()
             rises = max(plane.rises[0], last.rises[0]), max(plane.rises[1], last.rises[1])
-            plane = Plane((last if any(last.rises) else plane).position, rises)
+            plane = Interface((last if any(last.rises) else plane).position, rises)
         merged.append(plane)
     return merged
 

@@ -142,12 +142,23 @@ class HpSpace(Space):
         """(elements,): ∫ u over each."""
 
     @abstractmethod
+    def squared_norm(self, u: np.ndarray) -> float:
+        """∫ |u|²"""
+
+    @abstractmethod
     def grid_function(self, u: np.ndarray) -> ng.GridFunction:
         """A copy of `u` as a complex NGSolve function."""
 
     @abstractmethod
-    def discretise(self, model: Model) -> Discretisation:
-        """The operators of `model`, with a quadrature that is exact for |u|⁴."""
+    def discretise(
+        self, model: Model, like: np.ndarray | None = None, exact: bool = True
+    ) -> Discretisation:
+        """The operators of `model`.
+
+        Args:
+            like: The functions to come are like these rows, which saves work on dipoles.
+            exact: The quadrature must be exact for |u|⁴. Otherwise it is the minimiser's own.
+        """
 
     @abstractmethod
     def refined(self, u: np.ndarray, h: np.ndarray, p: np.ndarray) -> tuple["HpSpace", np.ndarray]:
@@ -168,7 +179,9 @@ def refine(
     Children inherit the order of their parent. `p` may also hold by how much to raise each order.
     On simplices, orders are then raised until neighbours differ by at most one, and stop at 20 in
     1D, 16 in 2D and 10 in 3D. On tensor cells the marks hold for the whole slabs through the
-    element, and orders stop at 32, or 24 in 3D. Returns the new space and `u` in it; the old space stays valid.
+    element, and orders stop at 32, or 24 in 3D.
+
+    Returns the new space and `u` in it; the old space stays valid.
     """
     count = len(space.orders)
     for name, marks in (("h", h), ("p", p)):

@@ -1,7 +1,6 @@
 """Evaluate what users give as a potential or a guess: numbers, NGSolve formulas, functions."""
 
 import numbers
-import threading
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -9,13 +8,14 @@ import ngsolve as ng
 import numpy as np
 
 from .. import checks
+from ..parallel.locks import ProcessLock
 from . import fit, functions, interpolators
 from .simplices import NETGEN_LOCK
 
 Field: TypeAlias = complex | ng.CoefficientFunction | Callable[..., Any]
 
 # A user's function need not be safe to call from two threads at once.
-USERS_CODE = threading.RLock()
+USERS_CODE = ProcessLock()
 
 
 def as_field(name: str, field: Any) -> Field:

@@ -8,7 +8,7 @@ import netgen.meshing
 import ngsolve as ng
 import numpy as np
 
-from .locks import ProcessLock
+from ..parallel.locks import ProcessLock
 
 # Netgen's mesher and refiner release the interpreter lock but keep global state.
 NETGEN_LOCK = ProcessLock()

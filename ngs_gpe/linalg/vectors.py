@@ -3,7 +3,7 @@
 The pieces do not depend on the number of threads, and so neither does the round-off.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -50,6 +50,11 @@ def combination(*terms: tuple[Factor, np.ndarray], out: np.ndarray | None = None
             first.shape[-1],
         )
     return result
+
+
+def summed(parts: Sequence[Any]) -> Any:
+    """The sum of one or more numbers or arrays, such as the results of all blocks."""
+    return sum(parts[1:], parts[0])
 
 
 def in_pieces(work: Callable[[slice], None], length: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..geometry.fields import Field
 from ..lazy import cached_property
-from .terms import Contact, Term
+from .terms import Contact, Dipolar, Term
 
 # In 2D no minimiser exists at or below this β: minus half the squared norm of the Townes soliton.
 CRITICAL_BETA = -5.85044826
@@ -23,6 +23,8 @@ class Model:
         masses: (k,)
         fractions: (k,) the fixed ‖uᵢ‖²; None if only their sum is fixed, at 1.
         coupling: (k, k) the Hermitian matrix C, or None.
+        dipoles: (3, 3) the matrix A of the one nonlocal term, whose kernel has the transform
+            kᵀAk / k²; or None. Its energy comes after those of the local `terms`.
     """
 
     dim: int
@@ -32,6 +34,7 @@ class Model:
     masses: np.ndarray
     fractions: np.ndarray | None = None
     coupling: np.ndarray | None = None
+    dipoles: np.ndarray | None = None
 
     @property
     def components(self) -> int:
@@ -41,17 +44,49 @@ class Model:
     @cached_property
     def convex(self) -> bool:
         """Whether the terms are convex in the densities, which all proofs of a minimum need."""
-        return all(term.convex for term in self.terms)
+        if self.dipoles is None:
+            return all(term.convex for term in self.terms)
+        others = all(term.convex for term in self.terms if not isinstance(term, Contact))
+        return others and self._softest_quadratic >= 0
+
+    @property
+    def _softest_quadratic(self) -> float:
+        """The least strength that contact and dipoles together have for any wave."""
+        assert self.dipoles is not None
+        contact = sum(term.beta[0, 0] for term in self.terms if isinstance(term, Contact))
+        softest = np.linalg.eigvalsh(self.dipoles)[0]
+        return float(contact + softest * (1 - 4 * np.finfo(float).eps))
+
+    @property
+    def interacting(self) -> bool:
+        """Whether there is any term."""
+        return bool(self.terms) or self.dipoles is not None
+
+    @property
+    def names(self) -> list[str]:
+        """That of each term, the dipoles included."""
+        return [term.name for term in self.terms] + [Dipolar.name] * (self.dipoles is not None)
+
+    @property
+    def powers(self) -> list[float | None]:
+        """That of each term, the dipoles included."""
+        return [term.power for term in self.terms] + [Dipolar.power] * (self.dipoles is not None)
+
+    @property
+    def is_quartic(self) -> bool:
+        """Whether a rule for |u|⁴ integrates all local terms."""
+        return all(isinstance(term, Contact) for term in self.terms)
 
     @property
     def is_complex(self) -> bool:
         """Whether real functions do not suffice."""
-        return bool(self.omega) or np.iscomplexobj(self.coupling)
+        return bool(self.omega) or (self.coupling is not None and np.iscomplexobj(self.coupling))
 
     @property
     def has_one_minimum(self) -> bool:
         """Whether every local minimum is the ground state, so that no search is needed."""
-        return self.convex and not self.is_complex
+        unfrustrated = self.coupling is None or self.components <= 2
+        return self.convex and not self.is_complex and unfrustrated
 
     @cached_property
     def shares(self) -> np.ndarray:
@@ -103,19 +138,21 @@ class Model:
         if self.convex or self.has_no_minimum:
             return self.has_no_minimum
         slope = np.full(len(_SHRINKINGS), 2 * kinetic)
-        for term, energy in zip(self.terms, energies, strict=True):
-            if term.power is None:
+        for power, energy in zip(self.powers, energies, strict=True):
+            if power is None:
                 return False
-            exponent = self.dim * (term.power - 1)
+            exponent = self.dim * (power - 1)
             slope += exponent * energy * _SHRINKINGS ** min(exponent - 2, 20)
         return bool((slope < 0).all())
 
     @property
     def metastable(self) -> bool:
         """Whether the energy has no lower bound, so that a minimum is only a local one."""
-        powers = [term.power for term in self.terms if term.power is not None]
-        if len(powers) < len(self.terms) or self.dim * (max(powers, default=1) - 1) <= 2:
+        powers = [power for power in self.powers if power is not None]
+        if len(powers) < len(self.powers) or self.dim * (max(powers, default=1) - 1) <= 2:
             return False
+        if self.dipoles is not None and max(powers) == Dipolar.power:
+            return self._softest_quadratic < 0
         leading = [term for term in self.terms if term.power == max(powers)]
         probe = np.column_stack([np.eye(self.components), self.shares])
         return bool((sum(term.energy(probe) for term in leading) < np.zeros(1)).any())

@@ -15,7 +15,7 @@ from ..geometry.domains import Box, Domain, as_domain
 from ..geometry.fields import Field
 from ..tables import Table
 from .model import Model
-from .terms import Contact, Term
+from .terms import Contact, Dipolar, Interaction, Term
 
 # A summary lists so many regions.
 _MOST_NAMES = 6
@@ -34,14 +34,14 @@ class Problem:
             a SciPy interpolator, or `tabulated(...)`.
         beta: The strength of the interaction; negative when it attracts.
         omega: The rate of rotation about the z axis; positive is anticlockwise.
-        interactions: Further terms of the energy; see `Term`.
+        interactions: Further terms of the energy: `PowerLaw`, `Dipolar`, or a `Term` of your own.
     """
 
     domain: Domain
     potential: Field
     beta: float
     omega: float
-    interactions: tuple[Term, ...] = ()
+    interactions: tuple[Interaction, ...] = ()
 
     def __init__(
         self,
@@ -49,17 +49,32 @@ class Problem:
         potential: Field = 0,
         beta: float = 0,
         omega: float = 0,
-        interactions: Iterable[Term] = (),
+        interactions: Iterable[Interaction] = (),
     ) -> None:
-        object.__setattr__(self, "beta", checks.finite("beta", beta))
-        object.__setattr__(self, "omega", checks.finite("omega", omega))
-        object.__setattr__(self, "interactions", _terms(interactions))
-        potential = fields.as_field("potential", potential)
-        object.__setattr__(self, "potential", potential)
-        object.__setattr__(self, "domain", as_domain(domain))
+        vars(self).update(
+            beta=checks.finite("beta", beta),
+            interactions=_terms(interactions),
+            potential=fields.as_field("potential", potential),
+        )
+        self._place(domain, omega)
+        if any(isinstance(term, Dipolar) for term in self.interactions):
+            if not (isinstance(self.domain, Box) and self.dim == 3):
+                raise ValueError(f"Dipolar needs a 3D box, but the domain is {self.domain!r}")
+            if any(self.domain.periodic):
+                raise ValueError("Dipolar acts in free space, so the box must not be periodic")
+
+    def _place(self, domain: Any, omega: float) -> None:
+        """Set the domain and the rotation, and try the potentials there."""
+        vars(self).update(omega=checks.finite("omega", omega), domain=as_domain(domain))
         if self.dim == 1 and self.omega:
             raise ValueError(f"nothing can rotate in 1D: omega must be 0, not {self.omega:g}")
-        _try_potential(potential, self.domain.mesh())
+        if self.omega and any(self.domain.periodic[:2]):
+            raise ValueError(
+                "rotation about z needs walls in x and y, but the box is periodic there: "
+                f"omega must be 0, not {self.omega:g}"
+            )
+        for potential in {id(field): field for field in self.model.potentials}.values():
+            _try_potential(potential, self.domain.mesh())
 
     @property
     def dim(self) -> int:
@@ -70,8 +85,17 @@ class Problem:
     def model(self) -> Model:
         """The energy, as the solver sees it."""
         contact = (Contact(np.array([[self.beta]])),) if self.beta else ()
-        terms = contact + self.interactions
-        return Model(self.dim, (self.potential,), self.omega, terms, np.ones(1))
+        local = tuple(term for term in self.interactions if isinstance(term, Term))
+        dipoles = [t.matrix for t in self.interactions if isinstance(t, Dipolar) and t.strength]
+        matrix = np.sum(dipoles, axis=0) if dipoles else None
+        return Model(
+            self.dim, (self.potential,), self.omega, contact + local, np.ones(1), dipoles=matrix
+        )
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those that make this problem."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -84,7 +108,7 @@ class Problem:
 
     def replace(self, **changes: Any) -> "Problem":
         """A problem like this one, with the named arguments changed."""
-        return dataclasses.replace(self, **changes)
+        return type(self)(**self.arguments | changes)
 
     def __repr__(self) -> str:
         return self._table().text()
@@ -99,26 +123,30 @@ class Problem:
             if set(names) - {"", "default"}:
                 more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
                 rows.append(("regions", ", ".join(names[:_MOST_NAMES]) + more))
-        rows += [
-            ("potential", _described(self.potential)),
-            ("interaction β", f"{self.beta:.12g}"),
-            *(("further term", repr(term)) for term in self.interactions),
-            ("rotation ω", f"{self.omega:.12g}"),
+        heading, own = self._rows()
+        return Table(heading, [*rows, *own, ("rotation ω", f"{self.omega:.12g}")])
+
+    def _rows(self) -> tuple[str, list[tuple[str, str]]]:
+        rows = [("potential", described(self.potential)), ("interaction β", f"{self.beta:.12g}")]
+        return f"Problem in {self.dim}D", rows + [
+            ("further term", repr(t)) for t in self.interactions
         ]
-        return Table(f"Problem in {self.dim}D", rows)
 
 
-def _terms(interactions: Iterable[Term]) -> tuple[Term, ...]:
+def _terms(interactions: Iterable[Interaction]) -> tuple[Interaction, ...]:
     terms = tuple(interactions) if isinstance(interactions, Iterable) else (interactions,)
     for term in terms:
-        if not isinstance(term, Term):
+        if not isinstance(term, Term | Dipolar):
             raise TypeError(f"interactions must be a list of terms, but holds {term!r}")
-        if term.name in ("kinetic", "potential", "rotation") or not term.name.isidentifier():
+        if (
+            term.name in ("kinetic", "potential", "rotation", "coupling")
+            or not term.name.isidentifier()
+        ):
             raise ValueError(f"a term cannot be named {term.name!r} in energy_parts")
     return terms
 
 
-def _described(potential: object) -> str:
+def described(potential: object) -> str:
     if isinstance(potential, numbers.Real):
         return f"{float(potential):.12g}"
     if isinstance(potential, ng.CoefficientFunction):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 
-# The limit and the use of a container or a batch job, in the two versions of Linux's control groups.
+# The limit and use of a container or a batch job, in the two versions of Linux's control groups.
 _GROUPS = (
     ("/sys/fs/cgroup", "memory.max", "memory.current", "inactive_file"),
     (

@@ -16,6 +16,8 @@ import numpy as np
 import scipy.linalg  # noqa: F401  Loads SciPy's own BLAS, so that it is found below.
 from threadpoolctl import ThreadpoolController
 
+from .locks import ProcessLock
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -34,7 +36,7 @@ class _Team(threading.local):
 
 
 _team = _Team()
-_lock = threading.Lock()
+_lock = ProcessLock()
 _solves = 0
 _limiter: Any = None
 

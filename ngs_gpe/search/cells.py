@@ -22,6 +22,8 @@ def check_cells(task: Task, paper: bool) -> None:
         raise ValueError(f'cells="tensor" needs a box, but the domain is {domain!r}')
     if cells == "tensor" and paper:
         raise ValueError('method="paper" runs on simplices; leave out cells="tensor"')
+    if paper and not (task.problem.model.components == 1 and task.problem.model.is_quartic):
+        raise ValueError('method="paper" is for one component with contact interaction alone')
     if (reason := _needs_tensor_cells(task)) and (paper or cells == "simplex"):
         asked = 'method="paper"' if paper else 'cells="simplex"'
         raise ValueError(f"{reason} tensor cells and the fast method, so {asked} is not possible")
@@ -43,6 +45,8 @@ def choose_start(task: Task, paper: bool, cells: str) -> Start:
 
 
 def _needs_tensor_cells(task: Task) -> str | None:
+    if task.problem.model.dipoles is not None:
+        return "Dipolar needs"
     return "a periodic box needs" if any(task.problem.domain.periodic) else None
 
 

@@ -29,7 +29,7 @@ class Fitted(NamedTuple):
 
 
 def profile(cloud: Cloud, projector: Projector) -> list[np.ndarray]:
-    """The values of the cloud's own profile, with no vortex. Off the axis it moves with the trap."""
+    """The cloud's own profile, with no vortex. Off the axis it moves with the trap."""
     model, values = cloud.model, []
     samples = zip(
         *(projector.sample("potential", field) for field in model.potentials), strict=True

@@ -38,7 +38,8 @@ def same_minimum(a: Signature, b: Signature, error: float) -> bool:
     """Whether two states, with energies good to `error`, are the same."""
     if a.vortices != b.vortices or not abs(a.energy - b.energy) <= error:
         return False
-    alike = a.layout is not None and b.layout is not None
-    alike = alike and bool((np.abs(np.subtract(a.layout, b.layout)) <= _SAME_PLACE).all())
+    alike = False
+    if a.layout is not None and b.layout is not None:
+        alike = bool((np.abs(a.layout - b.layout) <= _SAME_PLACE).all())
     allowed = (_LENIENT if alike else _STRICT) * math.sqrt(error * a.scale)
     return bool(np.abs(np.subtract(a.parts, b.parts)).max() <= allowed)

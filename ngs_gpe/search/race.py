@@ -12,7 +12,7 @@ from .start import Start
 
 # Vortices shift as the space improves, so their levels are kept close together.
 _STRIDE = 100
-# A minimum need not be refined if it could at most lie this share of the tolerance below the lowest.
+# A minimum is not refined if it could at most lie this share of the tolerance below the lowest.
 _NEGLIGIBLE = 0.25
 
 

@@ -10,6 +10,7 @@ from .. import checks
 from ..adapt.simplex.adaptation import SimplexAdaptation
 from ..adapt.stage import Task
 from ..energy.functional import Functional
+from ..fem.simplex.discretisation import SimplexDiscretisation
 from ..fem.simplex.potential import Potentials
 from ..fem.simplex.space import MAX_ORDER, SimplexSpace
 from ..fem.space import HpSpace
@@ -109,12 +110,12 @@ class SimplexStart(Start):
 def _landscape(cloud: Cloud, space: SimplexSpace) -> Landscape:
     model, peaks = cloud.model, np.full(len(space.orders), 2 / cloud.volume)
     potentials = Potentials(model.potentials, space, _SEARCH_QUADRATURE * cloud.depth, peaks)
-    rough = Functional(space, space.discretise(model, potentials, rough=True))
+    rough = Functional(space, SimplexDiscretisation(space, model, potentials, rough=True))
     return Landscape(
         cloud,
         rough,
         profile(cloud, space.projector()),
-        lambda: Functional(space, space.discretise(model, potentials)),
+        lambda: Functional(space, SimplexDiscretisation(space, model, potentials)),
     )
 
 

@@ -15,6 +15,7 @@ from ..energy.functional import Functional
 from ..fem.space import HpSpace
 from ..fem.tensor.axis import Axis
 from ..fem.tensor.collocation import Collocation
+from ..fem.tensor.convolution import whole_windows
 from ..fem.tensor.space import MAX_ORDER, TensorSpace, halved
 from ..geometry.domains import Box
 from ..linalg.vectors import inner
@@ -125,7 +126,9 @@ def _space(problem: Problem, survey: BoxSurvey, sizing: Sizing) -> TensorSpace:
 
 
 def _landscape(survey: BoxSurvey, space: TensorSpace) -> Landscape:
-    rough = Functional(space, Collocation(space.axes, survey.model, survey.potentials))
+    rough = Functional(
+        space, Collocation(space.axes, survey.model, survey.potentials, whole_windows(space.axes))
+    )
     return Landscape(survey.cloud, rough, profile(survey.cloud, space.projector()), lambda: rough)
 
 

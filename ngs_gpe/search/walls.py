@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..fem.features import Plane
+from ..fem.features import Interface
 
 # In a wall of height H, u falls like exp(−√(2H) x). Its layers end at so many of those lengths.
 _LAYERS = 4.0, 20.0
@@ -21,7 +21,11 @@ THINNEST = 1e-11
 
 
 def with_planes(
-    lines: np.ndarray, planes: Sequence[Plane], mass: float, healing: float, walls: Sequence[float]
+    lines: np.ndarray,
+    planes: Sequence[Interface],
+    mass: float,
+    healing: float,
+    walls: Sequence[float],
 ) -> np.ndarray:
     """`lines`, with one on each plane, and layers inside its high side and beside hard `walls`."""
     positions = np.array([plane.position for plane in planes])

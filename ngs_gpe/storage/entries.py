@@ -21,6 +21,8 @@ def encode(value: Any) -> Any:
         return {f.name: encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
     if hasattr(value, "_asdict"):
         return encode(value._asdict())
+    if isinstance(value, np.ndarray):
+        return encode(value.tolist())
     if isinstance(value, dict):
         return {name: encode(item) for name, item in value.items()}
     if isinstance(value, tuple | list):

@@ -16,7 +16,6 @@ from .entries import encode, entry, numbers, record
 from .functions import decode_function, encode_function
 
 _SCALARS = {
-    "beta": float,
     "omega": float,
     "tol": float,
     "method": str,
@@ -49,6 +48,7 @@ def load(path: PathLike) -> State:
 def encode_state(state: State) -> Archive:
     """All that a file holds of `state`."""
     header = {name: kind(getattr(state, name)) for name, kind in _SCALARS.items()}
+    header |= {"beta": np.asarray(state.beta, float).tolist()}
     header |= {name: getattr(state, name) for name in _RECORDS}
     header |= {"stop_reason": state.stop_reason.value, "written_by": f"ngs_gpe {__version__}"}
     marks: dict[str, np.ndarray] = {
@@ -71,6 +71,7 @@ def decode_state(archive: Archive) -> State:
     marks = {name: archive.array(name, kind, count, finite=False) for name, kind in _MARKS.items()}
     return State(
         problem=None,
+        beta=_beta(header),
         space=space,
         coefficients=coefficients,
         energy_parts=_energy_parts(entry(header, "energy_parts", dict)),
@@ -103,6 +104,14 @@ def _energy_parts(table: dict[str, Any]) -> EnergyParts:
     names = dict.fromkeys([*EnergyParts._fields, *table])
     require(all(name.isidentifier() and name[0] != "_" for name in names), "a term has a bad name")
     return energy_parts(**{name: entry(table, name, float) for name in names})
+
+
+def _beta(header: dict[str, Any]) -> float | np.ndarray:
+    if not isinstance(header.get("beta"), list):
+        return float(entry(header, "beta", float))
+    rows = [numbers({"beta": row}, "beta") for row in header["beta"]]
+    require(rows and all(len(row) == len(rows) for row in rows), "beta is no square matrix")
+    return np.array(rows)
 
 
 def _metastable(header: dict[str, Any]) -> bool:

@@ -110,7 +110,7 @@ class _Study:
         self.failures: list[Failure] = []
         self.against_wall: set[float] = set()
         self.interrupted = False
-        # Continuations that failed. Unlike those in `SweepPoint.tried`, the next call tries them again.
+        # Continuations that failed. Unlike those in `tried`, the next call tries them again.
         self._failed: dict[SweepPoint, list[list[float]]] = {point: [] for point in self.points}
 
     def run(self, bar: tqdm) -> None:

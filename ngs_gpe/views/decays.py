@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..adapt.simplex.trials import CompetitiveTrials
+from ..adapt.trials import CompetitiveTrials
 from ..energy.functional import Energy
 from ..parallel.threads import shared_cores
 from ..state import State

@@ -16,7 +16,7 @@ from .measures import AXES, Units
 EMPTY = 1e-4
 
 
-class Cloud(NamedTuple):
+class Extent(NamedTuple):
     """The whereabouts of the density."""
 
     peak: float
@@ -57,7 +57,7 @@ def divisions(state: State, elements: int, pieces: float, per_order: float) -> i
     return max(int(min(wanted, (pieces / elements) ** (1 / state.dim))), 1)
 
 
-def find_cloud(state: State) -> Cloud:
+def find_extent(state: State) -> Extent:
     """Survey the density on a few points of each element."""
     grid = state.space.triangulation
     # An element needs d + 1 cuts to have an inner point, and the wall is zero.
@@ -67,7 +67,7 @@ def find_cloud(state: State) -> Cloud:
     density = np.abs(values) ** 2
     masses = density * grid.volumes[:, None]
     filled = points[density >= EMPTY * density.max()]
-    return Cloud(
+    return Extent(
         float(density.max()),
         np.einsum("kn,knd->d", masses, points) / masses.sum(),
         np.column_stack([filled.min(axis=0), filled.max(axis=0)]),
@@ -85,7 +85,7 @@ def domain_box(grid: Triangulation) -> np.ndarray:
     return np.column_stack([points.min(axis=0), points.max(axis=0)])
 
 
-def cloud_box(state: State, cloud: Cloud) -> np.ndarray:
+def cloud_box(state: State, cloud: Extent) -> np.ndarray:
     """(d, 2): the cloud with a margin, or the domain where that is not much larger."""
     domain = domain_box(state.space.triangulation)
     widths = np.ptp(cloud.box, axis=1, keepdims=True)
@@ -105,7 +105,7 @@ def check_plane(plane: Any) -> tuple[int, float | None]:
     return check_plane(plane[0])[0], checks.finite("the plane's offset", plane[1])
 
 
-def find_plane(state: State, plane: Any, cloud: Cloud, units: Units) -> Plane | None:
+def find_plane(state: State, plane: Any, cloud: Extent, units: Units) -> Plane | None:
     """The plane that the user asks for, by default through the centre of mass; None below 3D."""
     if state.dim < 3:
         if plane is not None:
@@ -127,7 +127,7 @@ def find_plane(state: State, plane: Any, cloud: Cloud, units: Units) -> Plane | 
 
 
 def find_window(
-    state: State, window: Any, cloud: Cloud, plane: Plane | None, units: Units
+    state: State, window: Any, cloud: Extent, plane: Plane | None, units: Units
 ) -> np.ndarray:
     """The (low, high) range of each axis of a figure, in its `units`."""
     axes = list(range(state.dim)) if plane is None else plane.others

@@ -17,7 +17,7 @@ from ..analysis.vortices import VortexLine
 from ..fem.simplex.lattice import sample_lattice
 from ..state import State
 from . import camera, colours, patches
-from .framing import EMPTY, Plane, cloud_box, divisions, domain_box, find_cloud, find_plane, sample
+from .framing import EMPTY, Plane, cloud_box, divisions, domain_box, find_extent, find_plane, sample
 from .isosurface import isosurface
 from .measures import Units
 
@@ -52,7 +52,7 @@ class _Builder:
 
     def __init__(self, state: State, kind: str, plane: Any, detail: float, units: Units) -> None:
         self._state, self._kind, self._detail = state, kind, detail
-        self._grid, self._cloud = state.space.triangulation, find_cloud(state)
+        self._grid, self._cloud = state.space.triangulation, find_extent(state)
         self._plane, self._units = find_plane(state, plane, self._cloud, units), units
         self._domain = domain_box(self._grid)
         self._origin = self._domain.mean(axis=1)

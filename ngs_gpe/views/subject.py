@@ -9,7 +9,7 @@ from matplotlib.colors import Colormap
 
 from .. import checks
 from ..state import State
-from .framing import Cloud, Plane, find_cloud, find_plane, find_window
+from .framing import Extent, Plane, find_extent, find_plane, find_window
 from .measures import Units
 
 # A window that is longer than this for its width is stretched, since its short side would have
@@ -64,14 +64,14 @@ class Subject:
     state: State
     look: Look
     units: Units
-    cloud: Cloud
+    cloud: Extent
     plane: Plane | None
     window: np.ndarray  # (axes, 2)
 
     @classmethod
     def find(cls, state: State, look: Look, units: Units, default_window: str) -> "Subject":
         """Find the cloud, the plane and the window."""
-        cloud = find_cloud(state)
+        cloud = find_extent(state)
         plane = find_plane(state, look.plane, cloud, units)
         window = default_window if look.window is None else look.window
         ranges = find_window(state, window, cloud, plane, units)

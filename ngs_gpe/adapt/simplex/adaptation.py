@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...energy.functional import Functional, Point
+from ...fem.simplex.discretisation import SimplexDiscretisation
 from ...fem.simplex.native import count_dofs
 from ...fem.simplex.potential import BUDGET, Potentials
 from ...fem.simplex.refinement import Nesting
@@ -10,7 +11,7 @@ from ...fem.simplex.space import MAX_ORDER, SimplexSpace
 from ...fem.simplex.triangulation import CURVE_ORDERS
 from ...fem.space import HpSpace
 from ...records import ErrorParts
-from ..adaptation import GEOMETRY, QUADRATURE, Adaptation, Aim, Size
+from ..adaptation import GEOMETRY, QUADRATURE, QUADRATURE_SAFETY, Adaptation, Aim, Size
 from ..stage import Task
 from .estimate import SimplexEstimate, estimate
 from .parts import on_simplices
@@ -49,14 +50,18 @@ class SimplexAdaptation(Adaptation[SimplexEstimate, SimplexPlan]):
         potentials = Potentials(
             model.potentials, space, QUADRATURE * goal, peaks, self.degrees, self._budget
         )
-        return Functional(space, space.discretise(model, potentials)).at(u)
+        return Functional(space, SimplexDiscretisation(space, model, potentials)).at(u)
 
     def estimate(self, point: Point) -> SimplexEstimate:
         return estimate(point)
 
     def quadrature_error(self, point: Point) -> float:
         _, discretisation = on_simplices(point)
-        return discretisation.potentials.error(discretisation.peaks(point.densities))
+        error = discretisation.potentials.error(discretisation.peaks(point.densities))
+        if not point.model.is_quartic:
+            closer = discretisation.closer_term_energies(point.u)
+            error += QUADRATURE_SAFETY * float(np.abs(closer - point.term_energies).sum())
+        return error
 
     def geometry_error(self, point: Point, goal: float) -> float:
         """u is stationary, so to first order its change of energy is that of the minimum."""
@@ -68,7 +73,7 @@ class SimplexAdaptation(Adaptation[SimplexEstimate, SimplexPlan]):
         other = SimplexSpace(grid.with_curve_order(grid.curve_order + step), space.orders)
         peaks, degrees = discretisation.peaks(point.densities), discretisation.potentials.degrees
         potentials = Potentials(model.potentials, other, QUADRATURE * goal, peaks, degrees)
-        functional = Functional(other, other.discretise(model, potentials))
+        functional = Functional(other, SimplexDiscretisation(other, model, potentials))
         energy = functional.at(other.from_modes(space.modes(point.u))).energy
         return _GEOMETRY_SAFETY * abs(energy - point.energy)
 

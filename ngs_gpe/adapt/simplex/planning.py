@@ -55,7 +55,7 @@ class SimplexPlan(NamedTuple):
 
 
 def plan(space: SimplexSpace, estimate: SimplexEstimate, aims: Aim, refinement: str) -> SimplexPlan:
-    """The cheapest refinement that should lower the error to the next aim, on the way to the last."""
+    """The cheapest refinement that should reach the next aim, on the way to the last."""
     errors, (aim, goal) = estimate.errors.copy(), aims
     if refinement == "h":
         share = _BULK_MARGIN * (1 - aim / max(errors.sum(), 1e-300))

@@ -18,7 +18,7 @@ from ...fem.simplex import polynomials
 from ...fem.simplex.basis import basis
 from ...fem.simplex.forms import Forms, join, product, split, weighted_mass
 from ...fem.simplex.patches import Piece, piece
-from ...linalg.vectors import inner
+from ...linalg.vectors import inner, summed
 from ...minimise.flow import coercive_shift
 from ...model.model import Model
 from ...parallel.threads import batches, each
@@ -39,8 +39,8 @@ class PatchTrials:
         self._modes, self._shift = self._space.modes(point.u), coercive_shift(point)
         pairs = zip(self._discretisation.rules, point.densities, strict=True)
         # For each component, ∫ρ · response(ρ) and ∫ρ.
-        self._stiffness = sum(
-            (r.weights * d * point.model.stiffness(d)).sum((1, 2)) for r, d in pairs
+        self._stiffness = summed(
+            [(r.weights * d * point.model.stiffness(d)).sum((1, 2)) for r, d in pairs]
         )
         self._norms = [inner(*rows) for rows in zip(point.u, point.mass, strict=True)]
 

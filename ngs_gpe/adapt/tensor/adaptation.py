@@ -4,18 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...energy.exact import measured
 from ...energy.functional import Functional, Measured, Point
 from ...energy.weyl import EMPTY, state_density
 from ...fem.box_field import BoxField
-from ...fem.discretisation import Sampled, real_product
+from ...fem.discretisation import real_product
 from ...fem.space import HpSpace
+from ...fem.tensor.axis import AxisRule
 from ...fem.tensor.collocation import Collocation
+from ...fem.tensor.convolution import Window, windows_for
 from ...fem.tensor.galerkin import Galerkin
 from ...fem.tensor.slabs import Slab
 from ...fem.tensor.space import MAX_ORDER, TensorSpace
-from ...linalg.vectors import inner
 from ...records import ErrorParts
-from ..adaptation import QUADRATURE, Adaptation, Aim, Size
+from ..adaptation import QUADRATURE, QUADRATURE_SAFETY, Adaptation, Aim, Size
 from ..marking import mark_bulk
 from ..stage import Task
 from .estimate import TensorEstimate, estimate
@@ -24,8 +26,8 @@ from .trials import on_tensor_cells
 
 # The quadrature of a smooth potential is checked once the error is within this factor of the goal.
 _NEARLY_THERE = 30
-# The error of one rule is at most this many times its difference from a closer one.
-_QUADRATURE_SAFETY = 2
+# The dipoles' series is cut off at this share of the tolerance.
+_DIPOLES = 0.003
 # Where the potential is not resolved, the slabs with this share of its error gain so many orders.
 _ROUGH_SHARE, _ROUGH_RAISE = 0.9, 4
 # In states by Weyl's law: an empty element with more than the first is a well, and needs the last
@@ -50,14 +52,18 @@ class TensorAdaptation(Adaptation[TensorEstimate, TensorPlan]):
         super().__init__(task, lowest)
         self._model, self._potentials, self._rough = task.problem.model, potentials, rough
         self._goal = self._error = 0.0
+        self._windows: list[Window] = []
         self._misfits: np.ndarray | None = None
 
     def functional(self, space: TensorSpace) -> Functional:
         """The energy by collocation."""
-        return Functional(space, Collocation(space.axes, self._model, self._potentials))
+        return Functional(
+            space, Collocation(space.axes, self._model, self._potentials, self._windows)
+        )
 
     def evaluate(self, space: HpSpace, u: np.ndarray, goal: float) -> Point:
         assert isinstance(space, TensorSpace)
+        self._windows = self._windows_for(space, u, max(goal, self._goal))[0]
         point, self._misfits = self.functional(space).at(u), None
         self._goal = max(goal, self.task.goal(point.energy))
         return point
@@ -71,18 +77,21 @@ class TensorAdaptation(Adaptation[TensorEstimate, TensorPlan]):
         space, cores = on_tensor_cells(point), [field.polynomial for field in self._potentials]
         lowest = min(axis.orders.min() for axis in space.axes)
         exact = all(core is not None and max(core.shape) <= 2 * lowest + 2 for core in cores)
+        exact &= self._model.is_quartic
         due = self._rough or self._error < _NEARLY_THERE * self._goal
         if self._misfits is None and due and not exact:
-            first, second = (
-                self._potential_energies(point, r) for r in (None, space.closer_rules())
-            )
+            first, second = (self._local_energies(point, r) for r in (None, space.closer_rules()))
             noise = point.round_off / 4 * np.abs(first) / max(np.abs(first).sum(), 1e-300)
-            self._misfits = _QUADRATURE_SAFETY * np.maximum(np.abs(first - second) - noise, 0)
-        return 0.0 if self._misfits is None else float(self._misfits.sum())
+            self._misfits = QUADRATURE_SAFETY * np.maximum(np.abs(first - second) - noise, 0)
+        cut_off = self._windows_for(space, point.u, self._goal)[1]
+        return cut_off + (0.0 if self._misfits is None else float(self._misfits.sum()))
 
     def measure(self, point: Point) -> Measured:
         space = on_tensor_cells(point)
-        return measured(space, Galerkin(space.axes, self._model, self._potentials), point.u)
+        windows = self._windows_for(space, point.u, self._goal)[0]
+        return measured(
+            space, Galerkin(space.axes, self._model, self._potentials, windows), point.u
+        )
 
     @property
     def quadrature_exhausted(self) -> bool:
@@ -131,13 +140,27 @@ class TensorAdaptation(Adaptation[TensorEstimate, TensorPlan]):
         finer, ahead = TensorSpace(plan.axes), plan.seen.p_trial
         return finer, finer.interpolate(ahead.space, ahead.u)
 
-    def _potential_energies(self, point: Point, rules: list | None) -> np.ndarray:
-        """(elements,): ∫ V|u|² by these `rules`, or by the exact ones."""
-        galerkin = Galerkin(on_tensor_cells(point).axes, self._model, self._potentials, rules)
+    def _windows_for(
+        self, space: TensorSpace, u: np.ndarray, goal: float
+    ) -> tuple[list[Window], float]:
+        """Those of the dipoles' series, and the energy that they may miss."""
+        if self._model.dipoles is None:
+            return [], 0.0
+        weights, density = space.node_weights.ravel(), np.abs(u[0]) ** 2
+        norm, strength = weights @ density, np.abs(np.linalg.eigvalsh(self._model.dipoles)).max()
+        largest = strength * (weights @ density**2) / norm**2
+        windows, missed = windows_for(space.axes, u, _DIPOLES * goal / largest)
+        return windows, float(strength * missed / norm**2)
+
+    def _local_energies(self, point: Point, rules: list[AxisRule] | None) -> np.ndarray:
+        """(elements,): ∫ V|u|² and the local terms, by these `rules`, or by the exact ones."""
+        galerkin = Galerkin(on_tensor_cells(point).axes, self._model, self._potentials, (), rules)
         rules = [*galerkin.axis_rules]
 
         def integrate(slab: Slab, values: np.ndarray) -> np.ndarray:
-            terms = (real_product(values, values) * slab.potential).sum(axis=0) * slab.weights
+            density = real_product(values, values)
+            terms = (density * slab.potential).sum(axis=0)
+            terms = sum((term.energy(density) for term in self._model.terms), terms) * slab.weights
             terms = terms.reshape(len(terms), *(len(rule.points) for rule in rules[1:]))
             for place, rule in enumerate(rules[1:], 1):
                 terms = np.add.reduceat(terms, rule.starts, place)
@@ -164,26 +187,3 @@ class TensorAdaptation(Adaptation[TensorEstimate, TensorPlan]):
             split |= empty & (count > _BINDING) & (refinement != "p")
             orders[empty & (least < _WELL_ORDER) & (refinement != "h")] = _WELL_ORDER
         return split, orders
-
-
-def measured(space: TensorSpace, galerkin: Galerkin, u: np.ndarray) -> Measured:
-    """`u` scaled to the sphere, with its exact energy. It takes one slab at a time."""
-    functional = Functional(space, galerkin)
-    kinetic, mass = galerkin.linear(u)
-    sphere, model = functional.sphere, functional.model
-    scales = np.sqrt(sphere.norms / sphere.inners(u, mass))
-    sampled = Sampled(u * scales, kinetic * scales, mass * scales, [])
-
-    def integrate(slab: Slab, values: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        density = real_product(values, values)
-        potential, integrals = functional.mean_field(slab, density)
-        density *= slab.weights
-        return inner(density, slab.potential), integrals[0], sphere.inners(density, potential)
-
-    potential, energies, fields = (
-        sum(p) for p in zip(*galerkin.scan(sampled.u, integrate), strict=True)
-    )
-    parts = functional.parts(sampled, potential, energies)
-    linear = functional.applied(sampled, np.zeros_like(sampled.u))
-    mu = np.broadcast_to((sphere.inners(sampled.u, linear) + fields) / sphere.norms, (len(u), 1))
-    return Measured(space, sampled.u, float(sum(parts)), parts, tuple(mu[:, 0].tolist()))

@@ -99,7 +99,12 @@ class SlabTrials:
         if not chosen.any():
             return Trial(np.full(len(chosen), np.nan), 0 * dofs)
         axes = list(map(refine, space.axes, space.by_interval(chosen, np.maximum)))
-        gains = trial(self._point, axes, lambda s: Functional(s, s.discretise(model)), Clock())
+        gains = trial(
+            self._point,
+            axes,
+            lambda s: Functional(s, s.discretise(model, s.interpolate(space, self._point.u))),
+            Clock(),
+        )
         return Trial(np.where(chosen, gains.elements, np.nan), dofs * chosen)
 
 

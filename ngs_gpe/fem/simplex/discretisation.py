@@ -11,7 +11,7 @@ from ...linalg.cholesky import Cholesky
 from ...linalg.vectors import Solver
 from ...model.model import Model
 from ...parallel.threads import each
-from ..discretisation import Coefficient, Discretisation, Rule, Sampled
+from ..discretisation import Coefficient, Discretisation, Rule, Sampled, real_product
 from . import polynomials
 from .forms import join, product, split, weighted_mass
 from .numbering import ElementBlock, Numbering
@@ -115,6 +115,18 @@ class SimplexDiscretisation(Discretisation):
         slopes = np.abs(np.linalg.inv(np.diff(grid.points[grid.vertices], axis=1))).max(axis=(1, 2))
         return _ENTRY_ROUND_OFF * float(np.sum(self.peaks(densities) * grid.volumes * slopes**2))
 
+    def closer_term_energies(self, u: np.ndarray) -> np.ndarray:
+        """(terms,): their energies by a rule with more points."""
+        locals_ = self._space.gather(u)
+
+        def integrate(place: int) -> list[float]:
+            block, npoints = self.rules[place].block, self.rules[place].npoints + 3
+            values = product(split(locals_[place]), block.shapes.values(npoints))
+            density, weights = real_product(values, values), block.cells.weights(npoints)
+            return [float(np.sum(weights * term.energy(density))) for term in self.model.terms]
+
+        return np.sum(self.each_block(integrate), axis=0)
+
     def peaks(self, densities: list[np.ndarray]) -> np.ndarray:
         """(elements,): the largest total density on each."""
         return self.by_element([density.max(axis=2).sum(axis=0) for density in densities])
@@ -208,8 +220,8 @@ def _coupled_matrices(model: Model, rule: GaussRule, weighted: np.ndarray) -> np
     parts = unknowns // model.components
     for row, mass in enumerate(model.masses):
         kinetic, real = rule.block.forms.kinetic_matrices(mass, model.omega), parts * row
-        for a in range(real, real + parts):
-            result[:, :, a, :, a] += kinetic.real
+        for own in range(real, real + parts):
+            result[:, :, own, :, own] += kinetic.real
         if model.omega:
             result[:, :, real, :, real + 1] -= kinetic.imag
             result[:, :, real + 1, :, real] += kinetic.imag

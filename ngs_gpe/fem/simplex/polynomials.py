@@ -17,7 +17,7 @@ from scipy.special import eval_jacobi, roots_jacobi
 Corners: TypeAlias = tuple[tuple[float, ...], ...]
 
 
-class Rule(NamedTuple):
+class SimplexRule(NamedTuple):
     """A quadrature rule."""
 
     points: np.ndarray  # (n, d + 1)
@@ -30,7 +30,7 @@ def size(dim: int, degree: int) -> int:
 
 
 @cache
-def gauss(dim: int, npoints: int) -> Rule:
+def gauss(dim: int, npoints: int) -> SimplexRule:
     """The collapsed Gauss rule with `npoints` points an axis, exact to degree 2 npoints − 1."""
     points, weights = np.ones((1, 1)), np.ones(1)
     for axis in range(dim):
@@ -38,7 +38,7 @@ def gauss(dim: int, npoints: int) -> Rule:
         last = np.tile((1 + roots) / 2, len(points))[:, None]
         points = np.hstack([np.repeat(points, npoints, axis=0) * (1 - last), last])
         weights = np.outer(weights, masses / masses.sum()).ravel()
-    return Rule(points, weights)
+    return SimplexRule(points, weights)
 
 
 @cache

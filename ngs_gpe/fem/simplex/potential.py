@@ -13,7 +13,8 @@ from .polynomials import Corners
 from .subdivision import Peak, Subdivision
 from .triangulation import Triangulation
 
-# Besides the probes, so many points may go into rough places on one level, unless they are what limits the accuracy.
+# Besides the probes, so many points may go into rough places on one level, unless they are what
+# limits the accuracy.
 BUDGET = 4_000_000
 _LEAST_DEGREE = {1: 12, 2: 12, 3: 8}
 # With no tolerance to go by, the quadrature aims at the round-off of the energy.

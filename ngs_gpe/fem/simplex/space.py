@@ -14,6 +14,7 @@ from ..lattice import SKIRT, Lattice
 from ..space import HpSpace, Samples, checked_orders
 from . import polynomials
 from .discretisation import SimplexDiscretisation
+from .forms import split
 from .lattice import reference_lattice, sample_lattice
 from .locate import locate, locate_grid
 from .native import reordering
@@ -90,6 +91,10 @@ class SimplexSpace(Numbering, HpSpace):
     def element_integrals(self, u: np.ndarray) -> np.ndarray:
         return self.modes(u)[..., 0] * self.triangulation.volumes
 
+    def squared_norm(self, u: np.ndarray) -> float:
+        pairs = zip(self.blocks, map(split, self.gather(u)), strict=True)
+        return float(sum(np.vdot(parts, block.forms.mass.apply(parts)) for block, parts in pairs))
+
     def grid_function(self, u: np.ndarray) -> ng.GridFunction:
         native = np.append(u, 0).astype(complex)
         for block in self.blocks if self.dim == 3 else ():
@@ -115,11 +120,11 @@ class SimplexSpace(Numbering, HpSpace):
         return SimplexProjector(self, self.evaluate, blur)
 
     def discretise(
-        self, model: Model, potentials: Potentials | None = None, rough: bool = False
+        self, model: Model, like: np.ndarray | None = None, exact: bool = True
     ) -> SimplexDiscretisation:
-        """See `SimplexDiscretisation`. The `potentials` may be prepared already."""
-        potentials = potentials or Potentials(model.potentials, self)
-        return SimplexDiscretisation(self, model, potentials, rough)
+        if model.dipoles is not None:
+            raise ValueError("Dipolar needs tensor cells, but this space has simplices")
+        return SimplexDiscretisation(self, model, Potentials(model.potentials, self))
 
     def refined(
         self, u: np.ndarray, h: np.ndarray, p: np.ndarray

@@ -153,7 +153,7 @@ class Triangulation:
             points = (points + 1e-7 * (aside / aside.sum() - points))[:, None]
             values[rows, columns] = self._evaluate(name, field, elements[rows], points)[:, 0]
             where = self.positions(elements[rows], points)[..., 0]
-            fields.require_finite(name, values[rows, columns], where)
+            fields.require_finite(name, values[rows, columns], where, field)
         return values
 
     def with_curve_order(self, order: int) -> "Triangulation":

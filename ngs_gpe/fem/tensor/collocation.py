@@ -13,6 +13,7 @@ from ...model.model import Model
 from ..box_field import OnGrid
 from ..discretisation import Coefficient, Discretisation, Sampled
 from .axis import Axis
+from .convolution import Convolution, Window
 from .diagonalisation import Diagonalisation, Eigenbases
 from .patches import Patches
 from .product import ProductAxis
@@ -20,17 +21,31 @@ from .slabs import Slab, slabs
 
 
 class Nodal(Discretisation):
-    """Collocation on any product of axes, with the `potentials` (k, ...) at the nodes."""
+    """Collocation on any product of axes, with the `potentials` (k, ...) at the nodes.
+
+    Dipoles need `windows`.
+    """
 
     rules: list[Slab]
 
     def __init__(
-        self, axes: Sequence[ProductAxis], model: Model, potentials: np.ndarray, precision: type
+        self,
+        axes: Sequence[ProductAxis],
+        model: Model,
+        potentials: np.ndarray,
+        precision: type,
+        windows: Sequence[Window],
     ) -> None:
         self.model, self.precision, self.shape = model, precision, tuple(map(len, axes))
         nodes, weights = [axis.nodes for axis in axes], [axis.weights for axis in axes]
         self.rules = slabs(nodes, weights, lambda rows: potentials[:, rows], precision)
-        self.threaded = len(self.rules) > 1
+        self.threaded, self.least_energy = len(self.rules) > 1, least_energy(axes, model)
+        if model.dipoles is not None:
+            tables = [
+                w.at_nodes(a) if isinstance(a, Axis) else w.table(a.nodes)
+                for w, a in zip(windows, axes, strict=True)
+            ]
+            self.convolution = Convolution(model.dipoles, windows, tables, self.rules, precision)
 
     def values(self, u: np.ndarray) -> list[np.ndarray]:
         array = u.reshape(len(u), 1, self.shape[0], -1)
@@ -61,12 +76,18 @@ class Nodal(Discretisation):
 class Collocation(Nodal):
     """The Gauss–Lobatto rule of each axis. It is not exact, so it gives no upper bound."""
 
-    def __init__(self, axes: Sequence[Axis], model: Model, potentials: Sequence[OnGrid]) -> None:
+    def __init__(
+        self,
+        axes: Sequence[Axis],
+        model: Model,
+        potentials: Sequence[OnGrid],
+        windows: Sequence[Window] = (),
+    ) -> None:
         points, means = zip(*(axis.sampling for axis in axes), strict=True)
         table = np.array([potential(points) for potential in potentials])
         for place, matrix in enumerate(means):
             table = table if matrix is None else along(matrix, table, place + 1)
-        super().__init__(axes, model, table, np.float64)
+        super().__init__(axes, model, table, np.float64, windows)
         self._axes, self._bases = axes, Eigenbases(axes, model.masses)
         self._laplacians = [Banded(a.stiffness / (2 * a.weights[:, None])) for a in axes]
 
@@ -123,3 +144,8 @@ class Collocation(Nodal):
         other *= 1j * factor * x
         result -= other
         return result
+
+
+def least_energy(axes: Sequence[ProductAxis], model: Model) -> float:
+    """A share of the kinetic energy of the longest wave, which any function with walls exceeds."""
+    return 1 / (max(axis.high - axis.low for axis in axes) ** 2 * float(model.masses.max()))

@@ -11,7 +11,8 @@ from ...model.model import Model
 from ..box_field import OnGrid
 from ..discretisation import Coefficient, Discretisation, Result, Sampled
 from .axis import Axis, AxisRule
-from .collocation import Collocation
+from .collocation import Collocation, least_energy
+from .convolution import Convolution, Window
 from .slabs import Slab, slabs
 
 
@@ -19,12 +20,14 @@ class Galerkin(Discretisation):
     """The Gauss rule that integrates |u|⁴, or other `rules` on each axis."""
 
     rules: list[Slab]
+    convolution: Convolution | None
 
     def __init__(
         self,
         axes: Sequence[Axis],
         model: Model,
         potentials: Sequence[OnGrid],
+        windows: Sequence[Window] = (),
         rules: Sequence[AxisRule] | None = None,
     ) -> None:
         self._axes, self.model, self._potentials = axes, model, potentials
@@ -37,6 +40,10 @@ class Galerkin(Discretisation):
 
         self.rules = slabs(points, [rule.weights for rule in rules], potential)
         self._tables, self.threaded = [Banded(rule.table) for rule in rules], len(self.rules) > 1
+        self._windows, self.least_energy = windows, least_energy(axes, model)
+        if model.dipoles is not None and windows:
+            tables = [w.at_gauss_points(a) for w, a in zip(windows, axes, strict=True)]
+            self.convolution = Convolution(model.dipoles, windows, tables, self.rules)
 
     def sample(self, u: np.ndarray) -> Sampled:
         return Sampled(u, *self.linear(u), self.values(u))
@@ -96,7 +103,7 @@ class Galerkin(Discretisation):
 
     @cached_property
     def _collocation(self) -> Collocation:
-        return Collocation(self._axes, self.model, self._potentials)
+        return Collocation(self._axes, self.model, self._potentials, self._windows)
 
     @cached_property
     def _transposed(self) -> list[Banded]:

@@ -95,7 +95,7 @@ class ProductSpace(Space):
         return self.evaluate_leading(np.moveaxis(array, 0, -1), points).T.reshape(*u.shape[:-1], -1)
 
     def evaluate_leading(self, array: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """(n, ...): `array` at `points` (n, c) of its first c axes, which are those of the space."""
+        """(n, ...): `array` at `points` (n, c) of its first c axes, which are the space's."""
         count, rest = points.shape[1], array.shape[points.shape[1] :]
         x = [self.wrapped(i, points[:, i]) for i in range(count)]
         inside = np.flatnonzero(np.all([self._inside(i, x[i]) for i in range(count)], axis=0))

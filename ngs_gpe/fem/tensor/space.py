@@ -14,12 +14,16 @@ from ...model.model import Model
 from ..box_field import PROBES, BoxField
 from ..space import HpSpace, checked_orders
 from .axis import Axis, AxisRule
+from .collocation import Collocation
+from .convolution import whole_windows, windows_for
 from .galerkin import Galerkin, rotated
 from .native import native_function, native_mesh, native_space
 from .product import ProductSpace
 
 # Beyond these orders the nodes crowd the ends of an interval, and splitting does as well.
 MAX_ORDER = {1: 32, 2: 32, 3: 24}
+# With no tolerance to go by, the dipoles' series leaves out this share of the squared density.
+_ROUND_OFF = 1e-13
 
 
 class TensorSpace(ProductSpace, HpSpace):
@@ -74,13 +78,25 @@ class TensorSpace(ProductSpace, HpSpace):
             return 0.0
         return inner(u, rotated(self.axes, np.atleast_2d(u)))
 
+    def squared_norm(self, u: np.ndarray) -> float:
+        return inner(self.array(u), self.transformed(u, [axis.mass for axis in self.axes]))
+
     def grid_function(self, u: np.ndarray) -> ng.GridFunction:
         modes = self.transformed(u, [axis.modes for axis in self.axes])
         return native_function(self.fes, [axis.orders for axis in self.axes], modes)
 
-    def discretise(self, model: Model) -> Galerkin:
+    def discretise(
+        self, model: Model, like: np.ndarray | None = None, exact: bool = True
+    ) -> Galerkin | Collocation:
         potentials = [BoxField("potential", field, self.bounds) for field in model.potentials]
-        return Galerkin(self.axes, model, potentials)
+        windows = []
+        if model.dipoles is not None:
+            windows = (
+                whole_windows(self.axes)
+                if like is None
+                else windows_for(self.axes, like, _ROUND_OFF)[0]
+            )
+        return (Galerkin if exact else Collocation)(self.axes, model, potentials, windows)
 
     def closer_rules(self) -> list[AxisRule]:
         """Other points than those of the exact rules, and no further apart than the probes."""

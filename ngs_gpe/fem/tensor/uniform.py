@@ -13,6 +13,7 @@ from ...linalg.vectors import Solver, inner
 from ...model.model import Model
 from ..discretisation import Sampled
 from .collocation import Nodal
+from .convolution import Window
 from .diagonalisation import typical
 from .product import ProductSpace
 
@@ -60,7 +61,7 @@ class UniformGrid(ProductSpace):
         return _angular_momentum(self.axes, self.array(np.atleast_2d(u)))
 
     def tails(self, u: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
-        """(d, ...): the squared norm of the rows of `u` beyond these shares of each axis's waves."""
+        """(d, ...): the squared norm of `u` beyond these shares of each axis's waves."""
         power, tails = np.abs(fft.fftn(self.array(u), axes=range(-self.dim, 0))) ** 2, []
         for place, axis in enumerate(self.axes):
             marginal = np.moveaxis(power, place + 1, 0).reshape(len(axis), -1).sum(axis=1)
@@ -74,7 +75,8 @@ class Fourier(Nodal):
     def __init__(
         self, axes: Sequence[UniformAxis], model: Model, potentials: np.ndarray, precision: type
     ) -> None:
-        super().__init__(axes, model, potentials, precision)
+        windows = [Window(axis.low, axis.high, len(axis) - 1) for axis in axes]
+        super().__init__(axes, model, potentials, precision, windows)
         self._axes, self._volume = axes, float(np.prod([axis.step for axis in axes]))
         self._every = tuple(range(1, len(axes) + 1))
         masses = model.masses.reshape(-1, *[1] * len(axes))

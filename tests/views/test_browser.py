@@ -29,7 +29,7 @@ FLAGS = [
     "--disable-sync",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
-PATHS = os.pathsep.join(map(str, Path(__file__).parents[:2]))
+PATHS = os.pathsep.join(map(str, Path(__file__).parents[1:3]))
 PATIENCE = 180  # seconds; the scenes are rendered in software
 
 

@@ -14,7 +14,7 @@ from stored_states import points_inside, rough_state, run_python, trap
 
 import ngs_gpe as gpe
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 DOMAINS = {
     "interval": (gpe.box((-1, 2)), 20),
     "rectangle": (gpe.box((-1, 2), (0, 1)), 16),

@@ -10,7 +10,7 @@ from stored_states import rewrite
 
 import ngs_gpe as gpe
 
-SAMPLE = Path(__file__).parent / "data" / "version-1-disc.gpe"
+SAMPLE = Path(__file__).parents[1] / "data" / "version-1-disc.gpe"
 
 
 @pytest.fixture

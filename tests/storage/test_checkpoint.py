@@ -209,7 +209,9 @@ print(flush=True)
 def test_sigkill_at_ten_moments(tmp_path, method):
     def run(path, seconds):
         command = [sys.executable, "-c", KILLED, path, method]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=Path(__file__).parent) as child:
+        with subprocess.Popen(
+            command, stdout=subprocess.PIPE, cwd=Path(__file__).parents[1]
+        ) as child:
             child.stdout.readline()
             start = time.monotonic()
             child.stdout.readline() if seconds is None else time.sleep(seconds)

@@ -9,7 +9,7 @@ from stored_states import rough_state
 
 import ngs_gpe as gpe
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 
 
 @pytest.fixture(scope="module")

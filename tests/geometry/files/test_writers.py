@@ -22,7 +22,7 @@ from ngs_gpe.geometry.files import isolation
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
-WRITERS = Path(__file__).parent / "data" / "writers"
+WRITERS = Path(__file__).parents[2] / "data" / "writers"
 NODES = "4 2 0 0\n1 0 0\n2 2 0\n3 2 1\n4 0 1\n"
 ZONE = "ZONE N=3, E=1, F=FEPOINT, ET=TRIANGLE\n0 0\n1 0\n0 1\n1 2 3\n"
 SU2 = "NDIME= 2\nNELEM= 1\n5 0 1 2\nNPOIN= 3\n0 0\n1 0\n0 1\n"
