@@ -18,7 +18,7 @@ from .geometry.fields import Field
 from .model.problem import Problem
 from .options import Search
 from .records import Minimum, StopReason
-from .search.cells import choose_start
+from .search.cells import choose_start, racing_start
 from .search.grid import grid_landscape
 from .search.guesses import Guess, papers_guess, thomas_fermi
 from .search.likeness import Signature
@@ -110,7 +110,8 @@ class Opening:
 
     def leader(self) -> list[Stage]:
         """The stages of the best state of a search that has not ended."""
-        if self._race is not None and (stages := self._race.leading()):
+        stages = [] if self._race is None else self._race.leading()
+        if stages and stages[-1].result.space.cells == self._start.cells:
             return stages
         if self._searcher is None:
             return []
@@ -134,8 +135,12 @@ class Opening:
         workers = Workers(landscape, pack, self.executor)
         self._searcher = Searcher(landscape, workers, self.search, self.seed, clock, report)
         self.search_cut_short = True
-        self._race = Race(start, self._searcher.run(self.notes, after_round))
-        winner = self._race.run(self.search.rivals, report)
+        found = self._searcher.run(self.notes, after_round)
+        racing, self._race = racing_start(start, found[0]), Race(found)
+        winner = self._race.run(racing, self.search.rivals, report)
+        if racing is not start:
+            report("settling the lowest state")
+            winner = self._race.hand_over(winner, start)
         self.search_cut_short = clock.expired
         return iter(winner)
 

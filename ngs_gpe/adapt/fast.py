@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..energy.functional import Point
 from ..fem.space import HpSpace
 from ..linalg.vectors import overlap
-from ..minimise.pinning import HOLD, hidden_energy
-from ..minimise.relaxation import Relaxation
+from ..minimise.relaxation import HOLD, Relaxation
 from ..minimise.saddles import SaddleRelaxation, saddle_ahead
 from ..records import ErrorParts, Refinement, StopReason
 from .adaptation import DISCRETISATION, MINIMISATION, Adaptation, Aim, Estimate, Plan
@@ -18,7 +17,7 @@ from .stage import Stage
 from .stopping import SETTLED, Stopping
 
 # The most by which one level should lower the error. Rates hold over about seven decades.
-STRIDE = 1e7
+_STRIDE = 1e7
 # Before the first estimate, the error is taken to be this share of the energy scale.
 _FIRST_ERROR = 1e-4
 # The trials are run once this share of the expected error is left to gain. If more than the
@@ -30,6 +29,8 @@ _SMOOTHED, _SMOOTHING_STEPS = 1e-3, 6
 # The last level settles to this share of its own error, which keeps the estimate close to the
 # error, but not below the second share of the tolerance.
 _SETTLED_OF_ERROR, _SETTLED_AT_MOST = 0.2, 1e-4
+# Soft modes take many steps, and may keep this share of the tolerance.
+_SOFT = 0.3
 # Settling calls for new trials if it gains this share of the error, or leaves less overlap.
 _MOVED, _SAME_OVERLAP = 0.03, 1 - 1e-6
 # The walls are checked once the error is within this factor of the tolerance.
@@ -41,6 +42,14 @@ _MISSED, _LEAST_GAIN = 1.2, 2.5
 _STUCK = 0.4
 # A plan that must shrink to fit is dropped if it would leave this share of the error.
 _FUTILE = 0.7
+
+
+class Known(NamedTuple):
+    """What a search knows of the minimum that a solve starts near."""
+
+    floor: float = -math.inf  # what its exact energy exceeds
+    vortices: bool = False  # whether it has any, so that its modes are soft and no proof holds
+    stride: float = _STRIDE
 
 
 class FastMethod:
@@ -55,10 +64,10 @@ class FastMethod:
         adaptation: Adaptation[Any, Any],
         space: HpSpace,
         u: np.ndarray,
-        stride: float = STRIDE,
+        known: Known | None = None,
     ) -> None:
         self._adaptation, self._task, self._start = adaptation, adaptation.task, (space, u)
-        self._stride, self._stopping = stride, Stopping(adaptation)
+        self._known, self._stopping = known or Known(), Stopping(adaptation)
         self.at_saddle = False
 
     def __iter__(self) -> Iterator[Stage]:
@@ -97,6 +106,7 @@ class FastMethod:
         ):
             point, self.at_saddle = near, True
         relaxation = (SaddleRelaxation if self.at_saddle else Relaxation)(point, clock)
+        relaxation.soft = self._known.vortices
         relaxation.approach(_APPROACHED * (expected or _FIRST_ERROR * point.energy_scale))
         relaxation.approach_quickly(_SMOOTHED * goal, _SMOOTHING_STEPS)
         return relaxation
@@ -118,13 +128,18 @@ class FastMethod:
 
     def _settle(self, relaxation: Relaxation, seen: Estimate, goal: float) -> Estimate:
         before, target = relaxation.point, min(MINIMISATION * goal, _SETTLED_OF_ERROR * seen.total)
-        relaxation.settle(max(target, _SETTLED_AT_MOST * goal), self._adaptation.lowest, seen.total)
+        target, room = (
+            max(target, _SETTLED_AT_MOST * goal),
+            min(_SOFT * goal, (goal - seen.total) / 2),
+        )
+        if (above := before.energy - self._known.floor - seen.total) <= room:
+            relaxation.remaining = max(above, 0)
+            return seen
+        relaxation.settle(target, self._adaptation.lowest, seen.total, room)
         point = relaxation.point
         gained = abs(point.energy - before.energy) > _MOVED * seen.total + before.round_off
         if gained or abs(overlap(before.mass, point.u)) < _SAME_OVERLAP:
             seen = self._adaptation.estimate(point)
-        if not (relaxation.proven or relaxation.at_saddle):
-            relaxation.remaining += hidden_energy(relaxation, seen.total, self._task.clock)
         return seen
 
     def _errors(self, relaxation: Relaxation, seen: Estimate) -> ErrorParts:
@@ -137,7 +152,7 @@ class FastMethod:
         stuck, aim = errors.minimisation / (_STUCK * goal), None
         if excess > _MISSED or stuck > 1:
             excess = max(excess, _LEAST_GAIN, min(stuck, HOLD))
-            levels = math.ceil(math.log(excess) / math.log(self._stride))
+            levels = math.ceil(math.log(excess) / math.log(self._known.stride))
             aim = Aim(seen.total / excess ** (1 / levels), seen.total / excess)
         plan = self._adaptation.plan(point, seen, aim)
         return self._adaptation.complete(point, plan, errors, goal)

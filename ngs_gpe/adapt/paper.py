@@ -90,7 +90,7 @@ def papers_method(
 def _left_to_gain(task: Task, point: Point, allowed: float) -> float:
     """What the fast minimiser still gains on this space. Along soft modes the flow only creeps."""
     relaxation = Relaxation(point, task.clock)
-    relaxation.settle(max(allowed / 10, point.round_off), lowest=False)
+    relaxation.settle(max(allowed / 10, point.round_off), False, 0.0, 0.0)
     return point.energy - relaxation.point.energy
 
 

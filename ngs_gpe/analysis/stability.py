@@ -8,8 +8,7 @@ import numpy as np
 from ..clock import Clock
 from ..energy.curvature import lowest_modes
 from ..energy.functional import Point
-from ..minimise.pinning import HOLD
-from ..minimise.relaxation import Relaxation
+from ..minimise.relaxation import HOLD, Relaxation
 
 # Even a lattice's cluster of soft modes takes fewer steps of LOBPCG than this.
 _MOST_STEPS = 400

@@ -7,10 +7,10 @@ from ..fem.discretisation import real_product
 from ..linalg.vectors import inner, summed
 from .functional import Point
 
-# Below this angle the energy is a parabola, to five digits.
-_TINY_ANGLE = 1e-5
-# Below this angle the second derivative of any term places the minimum well enough.
-_SMALL_ANGLE = 1e-3
+# Below this angle the energy is a parabola, whose minimum is close enough to the true one.
+_SMALL_ANGLE = 2e-3
+# A step that would have to be shorter than this to go downhill is given up.
+_TINY_ANGLE = 1e-7
 # A term's remainder is a difference of energies, which is round-off below this many epsilons.
 _RESOLVED = 1e5
 _ANGLES = np.concatenate([[0], np.geomspace(1e-7, 0.2, 40), np.linspace(0.25, np.pi, 60)])
@@ -147,7 +147,7 @@ class Arc:
         slope = float(self._linear[:groups] @ speeds)
         curvature = self._linear[groups:] @ speeds**2
         curvature += 2 * speeds @ self._gram[:groups, :groups] @ speeds
-        if not anywhere and abs(slope) < _TINY_ANGLE * curvature:
+        if not anywhere and abs(slope) < _SMALL_ANGLE * curvature:
             return float(-slope / curvature)
         sign = -1.0 if slope > 0 else 1.0
         changes = self._model(sign * _ANGLES)

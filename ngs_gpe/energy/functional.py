@@ -4,7 +4,8 @@ With H = −Δ/2m − ωL + V + C + the mean field of the terms, the derivative 
 direction v is 2 Re⟨v, Hu⟩.
 """
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -105,6 +106,14 @@ class Point(Sampled):
         along = sphere.overlaps(self.u, residual) / sphere.norms
         return combination((1, residual), (-along, self.mass))
 
+    def holding(self, directions: list[np.ndarray]) -> "Point":
+        """The same point, from which no metric leads along the `directions`."""
+        if not (directions or self.functional.held):
+            return self
+        functional = copy.copy(self.functional)
+        functional.held = [functional.sample(direction).mass for direction in directions]
+        return replace(self, functional=functional)
+
     def distance(self, other: "Point") -> float:
         """The L² distance to another point of the same space."""
         return float(np.sqrt(max(inner(self.u - other.u, self.mass - other.mass), 0)))
@@ -142,12 +151,16 @@ class Functional:
     """The energy on `space`, by the quadrature of `discretisation`.
 
     Real functions are computed on in real arithmetic, if the model allows that.
+
+    Attributes:
+        held: The mass operator on each direction that steps keep clear of.
     """
 
     def __init__(self, space: Space, discretisation: Discretisation) -> None:
         self.space, self.discretisation = space, discretisation
         self.model, self.rules = discretisation.model, discretisation.rules
         self.sphere = Sphere(self.model)
+        self.held: list[np.ndarray] = []
 
     def at(self, u: np.ndarray) -> Point:
         """Evaluate everything at `u`, scaled to the sphere."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..fem.discretisation import Coefficient, Rule, real_product
-from ..linalg.vectors import Solver
+from ..linalg.vectors import Constrained, Solver
 from .functional import Point
 
 # In units of the energy scale: what the plain metric adds to stay well away from singular, where
@@ -49,7 +49,7 @@ def plain_metric(point: Point) -> Metric:
     def coefficient(rule: Rule, values: np.ndarray) -> np.ndarray:
         return stiffening(point, rule, real_product(values, values)) + shift
 
-    return Metric(point.functional.discretisation.preconditioner(point, coefficient), shift)
+    return _metric(point, point.functional.discretisation.preconditioner(point, coefficient), shift)
 
 
 def hessian_metric(point: Point, shift: float) -> Metric:
@@ -65,7 +65,7 @@ def hessian_metric(point: Point, shift: float) -> Metric:
     while affordable and shift < _MOST_SHIFT * point.energy_scale:
         coefficient = hessian_coefficient(point, shift) if coupled else _uncoupled(point, shift)
         if (factor := discretisation.factor(point, coefficient, exact=False)) is not None:
-            return Metric(factor, shift)
+            return _metric(point, factor, shift)
         shift *= 5
     return plain_metric(point)
 
@@ -98,6 +98,11 @@ def hessian_coefficient(point: Point, shift: float, frozen: bool = False) -> Coe
         return result
 
     return coefficient
+
+
+def _metric(point: Point, solver: Solver, shift: float) -> Metric:
+    held = point.functional.held
+    return Metric(Constrained(solver, held) if held else solver, shift)
 
 
 def _uncoupled(point: Point, shift: float) -> Coefficient:

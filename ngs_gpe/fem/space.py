@@ -38,8 +38,11 @@ class Projector(ABC):
 
     def sample_function(self, space: "Space", u: np.ndarray) -> list[np.ndarray]:
         """The values of a function of any space; 0 outside its domain."""
-        every = np.concatenate([x.reshape(len(x), -1) for x in self.positions], axis=1)
-        return self.grouped(space.evaluate(u, every.T))
+        return self.grouped(space.evaluate(u, self.every_point().T))
+
+    def every_point(self) -> np.ndarray:
+        """(d, n): the coordinates of all groups, in a new array."""
+        return np.concatenate([x.reshape(len(x), -1) for x in self.positions], axis=1)
 
     def grouped(self, values: np.ndarray) -> list[np.ndarray]:
         """Cut values (..., all points) into the groups."""
@@ -54,6 +57,10 @@ class Projector(ABC):
     @abstractmethod
     def turned(self, u: np.ndarray, centre: complex, angle: float) -> list[np.ndarray]:
         """The values of that function, turned anticlockwise about the point x + iy = `centre`."""
+
+    @abstractmethod
+    def shifted(self, u: np.ndarray, axis: int, distance: float) -> list[np.ndarray]:
+        """The values of that function, moved along an axis."""
 
     @abstractmethod
     def __call__(self, values: Iterable[np.ndarray]) -> np.ndarray:

@@ -1,15 +1,23 @@
 """Apply a real matrix along one axis of an array: the step of sum factorisation."""
 
+import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..parallel.threads import CACHE_SIZE, batches, each
 
-# Matrix products of fewer rows than this run far below the processor's speed.
+# A product with a block costs as much as this many more rows and columns would.
+_MARGIN = 10
+# Rows with no like neighbours go in blocks of so many.
 _ROWS = 40
-# Blocks must save this share of the operations to make up for their number.
-_SAVING = 0.25
+
+
+class _Block(NamedTuple):
+    rows: slice | np.ndarray
+    columns: slice
+    entries: np.ndarray
 
 
 class Banded:
@@ -17,10 +25,9 @@ class Banded:
 
     def __init__(self, matrix: np.ndarray, precision: type = np.float64) -> None:
         self.shape, self._matrix = matrix.shape, np.ascontiguousarray(matrix, precision)
-        self._blocks = [self._block(rows) for rows in batches(len(matrix), _ROWS)]
-        if sum(block.size for *_, block in self._blocks) > (1 - _SAVING) * matrix.size:
-            self._blocks = [self._block(slice(0, len(matrix)))]
-        self._last: dict[int, list[np.ndarray]] = {}
+        self._blocks = _blocks(self._matrix)
+        self._last: dict[int, list[_Block]] = {}
+        self._parts: dict[tuple[int, int], Banded] = {}
 
     def along(self, array: np.ndarray, axis: int) -> np.ndarray:
         """The product with a real or complex `array` of the matrix's precision."""
@@ -28,50 +35,49 @@ class Banded:
         result = np.empty((*before, self.shape[0], *after), array.dtype)
         if not result.size:
             return result
-        source, target = (
-            np.ascontiguousarray(a).reshape(math.prod(before), a.shape[axis], -1)
-            for a in (array, result)
-        )
-        source, target = source.view(self._matrix.dtype), target.view(self._matrix.dtype)
+        count, real = math.prod(before), self._matrix.dtype
+        source = np.ascontiguousarray(array).reshape(count, array.shape[axis], -1).view(real)
+        target = result.reshape(count, self.shape[0], -1).view(real)
         pieces = max(array.size, result.size) / (2 * CACHE_SIZE)
         if pieces < 2:
             self._apply(source, target)
-        elif len(source) >= pieces:
-            parts = batches(len(source), len(source) / pieces)
+        elif count >= pieces:
+            parts = batches(count, count / pieces)
             each(lambda part: self._apply(source[part], target[part]), parts)
-        else:
+        elif source.shape[2] > 2:
             parts = batches(source.shape[2], max(source.shape[2] / pieces, 64))
             each(lambda part: self._apply(source[..., part], target[..., part]), parts)
+        else:
+            self._apply(source, target)
         return result
 
     def rows_along(self, rows: slice, array: np.ndarray) -> np.ndarray:
         """Some `rows` of the product along the second axis of `array` (k, n, ...)."""
-        _, columns, block = self._block(rows)
-        flat = array.reshape(*array.shape[:2], -1).view(block.dtype)
-        product = (block @ flat[:, columns]).view(array.dtype)
-        return product.reshape(len(array), -1, *array.shape[2:])
-
-    def _block(self, rows: slice) -> tuple[slice, slice, np.ndarray]:
-        used = np.flatnonzero(self._matrix[rows].any(axis=0))
-        columns = slice(used[0], used[-1] + 1) if used.size else slice(0, 1)
-        return rows, columns, self._matrix[rows, columns]
+        if (key := (rows.start, rows.stop)) not in self._parts:
+            self._parts[key] = Banded(self._matrix[rows], self._matrix.dtype.type)
+        part, real = self._parts[key], self._matrix.dtype
+        result = np.empty((len(array), part.shape[0], *array.shape[2:]), array.dtype)
+        part._apply(*(a.reshape(*a.shape[:2], -1).view(real) for a in (array, result)))
+        return result
 
     def _apply(self, source: np.ndarray, target: np.ndarray) -> None:
         parts = source.shape[2]
         if parts > 2:
-            for rows, columns, block in self._blocks:
-                np.matmul(block, source[:, columns], out=target[:, rows])
+            for rows, columns, entries in self._blocks:
+                if isinstance(rows, slice):
+                    np.matmul(entries, source[:, columns], out=target[:, rows])
+                else:
+                    target[:, rows] = entries @ source[:, columns]
             return
         # Along the last axis, a complex array takes the matrix on each of its interleaved parts.
         if parts not in self._last:
-            self._last[parts] = [_interleaved(block.T, parts) for *_, block in self._blocks]
+            self._last[parts] = [_interleaved(block, parts) for block in self._blocks]
         source, target = source.reshape(len(source), -1), target.reshape(len(target), -1)
-        for (rows, columns, _), block in zip(self._blocks, self._last[parts], strict=True):
-            np.matmul(
-                source[:, parts * columns.start : parts * columns.stop],
-                block,
-                out=target[:, parts * rows.start : parts * rows.stop],
-            )
+        for rows, columns, entries in self._last[parts]:
+            if isinstance(rows, slice):
+                np.matmul(source[:, columns], entries, out=target[:, rows])
+            else:
+                target[:, rows] = source[:, columns] @ entries
 
 
 def along(matrix: np.ndarray, array: np.ndarray, axis: int) -> np.ndarray:
@@ -82,8 +88,36 @@ def along(matrix: np.ndarray, array: np.ndarray, axis: int) -> np.ndarray:
     return Banded(matrix).along(array, axis % array.ndim)
 
 
-def _interleaved(matrix: np.ndarray, parts: int) -> np.ndarray:
-    result = np.zeros((parts * matrix.shape[0], parts * matrix.shape[1]), matrix.dtype)
+def _blocks(matrix: np.ndarray) -> list[_Block]:
+    """The cheapest of: one block; even ones; runs of rows with one range, and one for the rest."""
+    count, width = matrix.shape
+    if matrix.size < _ROWS**2:
+        return [_Block(slice(0, count), slice(0, width), matrix)]
+    used = matrix != 0
+    ends = np.column_stack([used.argmax(axis=1), width - used[:, ::-1].argmax(axis=1)])
+
+    def block(rows: slice | np.ndarray) -> _Block:
+        columns = slice(int(ends[rows, 0].min()), int(ends[rows, 1].max()))
+        return _Block(rows, columns, matrix[rows, columns])
+
+    cuts = [0, *(np.flatnonzero(np.diff(ends, axis=0).any(axis=1)) + 1).tolist(), count]
+    runs = [slice(start, stop) for start, stop in itertools.pairwise(cuts) if stop - start > 1]
+    single = np.array([start for start, stop in itertools.pairwise(cuts) if stop - start == 1], int)
+    options = [[slice(0, count)], batches(count, _ROWS), [*runs, *[single] * bool(single.size)]]
+    return min(
+        ([block(rows) for rows in option] for option in options),
+        key=lambda blocks: sum(math.prod(n + _MARGIN for n in b.entries.shape) for b in blocks),
+    )
+
+
+def _interleaved(block: _Block, parts: int) -> _Block:
+    """The transposed block, for `parts` numbers in the place of each."""
+    rows, columns, entries = block
+    spread = np.zeros((parts * entries.shape[1], parts * entries.shape[0]), entries.dtype)
     for part in range(parts):
-        result[part::parts, part::parts] = matrix
-    return result
+        spread[part::parts, part::parts] = entries.T
+    if isinstance(rows, slice):
+        rows = slice(parts * rows.start, parts * rows.stop)
+    else:
+        rows = (parts * rows[:, None] + np.arange(parts)).ravel()
+    return _Block(rows, slice(parts * columns.start, parts * columns.stop), spread)

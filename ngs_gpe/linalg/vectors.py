@@ -24,6 +24,23 @@ class Solver(Protocol):
         """Apply it to `right`."""
 
 
+class Constrained:
+    """The inverse of the same operator, on the v with Re⟨c, v⟩ = 0 for all `constraints`."""
+
+    def __init__(self, solver: Solver, constraints: Sequence[np.ndarray]) -> None:
+        self._solver, self._constraints = solver, constraints
+        self._solved = [solver.solve(constraint) for constraint in constraints]
+        self._inverse = np.linalg.pinv([[inner(c, s) for s in self._solved] for c in constraints])
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        """Apply it to `right`."""
+        result = self._solver.solve(right)
+        factors = -self._inverse @ [inner(constraint, result) for constraint in self._constraints]
+        return combination(
+            (1, result), *zip(factors.tolist(), self._solved, strict=True), out=result
+        )
+
+
 def inner(a: np.ndarray, b: np.ndarray) -> float:
     """Re(aᴴb)"""
     return float(np.vdot(a, b).real) if a.size < 2 * _LONG else overlap(a, b).real

@@ -1,5 +1,8 @@
 """The fast method on one space: which minimiser to use, and when to trust the result."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..clock import Clock
@@ -13,26 +16,35 @@ from ..energy.certificates import (
 from ..energy.curvature import lowest_modes
 from ..energy.functional import Point
 from ..energy.metrics import plain_metric
-from .lbfgs import Lbfgs
+from ..lazy import cached_property
+from ..linalg.vectors import inner
+from .lbfgs import Judge, Lbfgs
 from .minimiser import Outcome
 from .newton import Newton
-from .turning import asymmetry, best_turn
+from .symmetries import Motion, asymmetries
+from .turning import best_turn
 
-# L-BFGS gets rounds of so many steps. If they do not suffice, there are soft modes.
-# Without a factor the steps are cheap and weaker, and Newton's method has no advantage so soon.
+# L-BFGS gets rounds of so many steps. If they do not suffice, there are soft modes. Without a
+# factor the steps are cheap and weaker, and Newton's method has no advantage so soon.
 _ROUND_STEPS, _CHEAP_ROUND_STEPS = (12, 12, 12), (8, 30, 100, 200)
 # A metric is made anew once u has moved by the root of this.
 _STALE = 1e-3
 # Newton's long steps: to come close, to leave a wrong well, and to reach the end of a soft mode.
 _APPROACH_STEPS, _WELL_STEPS, _SLIDE_STEPS = 25, 50, 150
+# Without a factor, L-BFGS follows the soft modes for so many steps, and then Newton for so many.
+_CHEAP_SLIDE_STEPS = 4000, 4
 # H − μ is softer than the Hessian, so a proof needs this much less left to gain than it shows.
 _PROOF_MARGIN = 1e-4
 # A trap counts as nearly round if its asymmetry is below this share of the energy scale.
 _NEARLY_ROUND = 0.01
 # The angle by which a point is pushed off a saddle, at least.
 _PUSH = 0.1
-# A negative curvature shows within so many steps of LOBPCG.
-_SADDLE_STEPS = 60
+# A negative curvature shows within so many steps of LOBPCG; in fewer after a long run of L-BFGS,
+# which has let a gentle one grow already.
+_SADDLE_STEPS = 60, 40
+# In units of the discretisation error, modes that a mesh holds in place have curvatures up to 15,
+# and hide energies up to 10.
+HOLD = 30
 
 
 class Relaxation:
@@ -41,8 +53,9 @@ class Relaxation:
     Attributes:
         point: The best point so far.
         steps: The iterations spent.
-        remaining: An estimate of the energy that is still to be gained on this space.
+        remaining: An estimate of the energy that is still to be gained.
         proven: No function of the space is lower by more than `remaining`.
+        soft: There are soft modes, which L-BFGS has shown or the caller knows of.
         at_saddle: The point is a saddle that is being kept.
     """
 
@@ -50,25 +63,22 @@ class Relaxation:
 
     def __init__(self, point: Point, clock: Clock) -> None:
         self.point, self.steps, self.remaining, self.proven = point, 0, np.inf, False
-        self._clock, self._metric, self._soft = clock, plain_metric(point), False
-        self._asymmetry: float | None = None
-
-    @property
-    def asymmetry(self) -> float:
-        """See `turning.asymmetry`; it changes little while the point settles."""
-        if self._asymmetry is None:
-            self._asymmetry = asymmetry(self.point)
-        return self._asymmetry
+        self._clock, self._metric, self.soft = clock, plain_metric(point), False
+        self._factors = point.functional.discretisation.factors
+        self._curvature: float | None = None
 
     def approach(self, target: float) -> None:
         """Go on until the next steps would gain less than `target`."""
-        if not self._descend(target):
-            self._take(Newton(False).minimise(self.point, target, _APPROACH_STEPS, self._clock))
+        if self.point.is_complex and not self._factors:
+            self._descend(target, _CHEAP_ROUND_STEPS, Judge.STIFF)  # `settle` has the soft modes.
+        elif not self._descend(target):
+            steps = _APPROACH_STEPS if self._factors else _CHEAP_SLIDE_STEPS[1]
+            self._take(Newton(False).minimise(self.point, target, steps, self._clock))
 
     def approach_quickly(self, target: float, steps: int) -> None:
         """Descend towards `target`, in at most `steps` cheap steps."""
         outcome = self._lbfgs(target, steps)
-        self._take(outcome._replace(remaining=max(outcome.remaining, self._soft * self.remaining)))
+        self._take(outcome._replace(remaining=max(outcome.remaining, self.soft * self.remaining)))
 
     def sharpen(self, error: float) -> None:
         """Remove the residual of the stiff modes, but stay put if this is a saddle."""
@@ -76,23 +86,66 @@ class Relaxation:
         if outcome.point.energy > self.point.energy - error:
             self._take(outcome)
 
-    def settle(self, target: float, lowest: bool, error: float = 0.0) -> None:
-        """Make sure of `target`, soft modes included, on a space with this `error`.
+    def settle(self, target: float, lowest: bool, error: float, room: float) -> None:
+        """Make sure of `target` on a space with this `error`; or of `room`, along soft modes.
 
         With `lowest`, look beyond the nearest minimum where there is a sure way to do so.
         """
         provable = lowest and self.point.model.convex
         if provable and self.prove(target):
             return
-        self._take(self._slide(self.point, target))
         if provable and not self.point.is_complex:
+            self._take(self._slide(self.point, target))
             self._find_lowest_orbital(target)
-        else:
-            self.leave_saddles(target)
+            return
+        unsettled = self.orient(target, error)
+        self._take(self._slide(self.point, max(target, room * self.soft)))
+        self.leave_saddles(target)
+        self.remaining += unsettled + self._hidden(error)
+        self.point = self.point.holding([])
+
+    def orient(self, target: float, error: float = 0.0) -> float:
+        """Hold the motions that are free or nearly so; return what they may still gain.
+
+        A mesh is adapted to where the vortices are, so turning them raises its `error`. If the
+        true energy barely depends on the angle, that makes a false minimum at any angle, even the
+        worst. No local trial sees this. But the curvature gives it away, by being only a few
+        times the error.
+        """
+        soft = {
+            m: cost
+            for m, cost in self._asymmetries.items()
+            if cost < _NEARLY_ROUND * self.point.energy_scale
+        }
+        projector, left, held = self.point.space.projector() if soft else None, 0.0, []
+        for motion, cost in soft.items():
+            assert projector is not None
+            free = cost <= max(target, error)
+            if (
+                not (free or motion.axis is None)
+                or (direction := motion.direction(self.point, projector)) is None
+            ):
+                continue
+            if not free:
+                self.approach_quickly(target / 10, 30)
+                speed = math.sqrt(inner(direction, self.point.functional.sample(direction).mass))
+                turn = best_turn(self.point, projector, motion, speed, target, self._clock)
+                if turn.point is not self.point:
+                    direction = motion.direction(turn.point, projector)
+                    self._metric = plain_metric(turn.point)
+                self.point, self.steps = turn.point, self.steps + turn.steps
+                hidden = self._most_hidden(error) * (turn.curvature < HOLD * error)
+                cost = min(cost, turn.remaining + hidden)
+            left, held = left + cost, held + [direction] * (direction is not None)
+        self.point = self.point.holding(held)
+        return left
 
     def prove(self, target: float) -> bool:
         """Try to show that no function of the space is lower by more than `target`."""
-        if not self._soft and self._descend(_PROOF_MARGIN * max(target, self.point.round_off)):
+        # A state that takes longer has vortices, and so could not be proven.
+        rounds = _CHEAP_ROUND_STEPS[:2] if self.point.is_complex and not self._factors else ()
+        margin = _PROOF_MARGIN * max(target, self.point.round_off)
+        if not self.soft and self._descend(margin, rounds):
             self._check(target)
         return self.proven
 
@@ -100,11 +153,14 @@ class Relaxation:
         """Push the point along directions of negative curvature for as long as that gains."""
         clock = self._clock
         for _ in range(5):
-            point = self.point
+            point, self._curvature = self.point, None
             if clock.expired or hessian_is_positive(point, target):
                 return
-            modes = lowest_modes(point, 1, target, _SADDLE_STEPS, clock)
-            if not modes.values.size or modes.values[0] > -target:
+            modes = lowest_modes(
+                point, 1, target, _SADDLE_STEPS[not self._factors], clock, rough=True
+            )
+            self._curvature = float(modes.values.min(initial=math.inf))
+            if self._curvature > -target:
                 return
             arc = Arc(point, modes.vectors[0])
             pushed = arc.point(max(arc.best(), _PUSH, key=abs))
@@ -118,33 +174,58 @@ class Relaxation:
             if outcome.point.energy > point.energy - target:
                 return
 
-    def _slide(self, point: Point, target: float) -> Outcome:
-        """Follow the soft modes to their end. If a nearly round trap makes that slow, turn."""
-        planar, spent = point.is_complex and point.space.dim > 1, 0
-        if planar and target < self.asymmetry < _NEARLY_ROUND * point.energy_scale:
-            first = Newton().minimise(point, target, 4, self._clock)
-            if first.remaining <= target:
-                return first
-            point, steps, _ = best_turn(first.point, target, self._clock)
-            spent = first.steps + steps
-        outcome = Newton().minimise(point, target, _SLIDE_STEPS, self._clock)
-        return outcome._replace(steps=spent + outcome.steps)
+    @cached_property
+    def _asymmetries(self) -> dict[Motion, float]:
+        return asymmetries(self.point)
 
-    def _descend(self, target: float) -> bool:
+    def _most_hidden(self, error: float) -> float:
+        return HOLD * max(error - 3 * self.point.round_off, 0)
+
+    def _hidden(self, error: float) -> float:
+        """What the mesh may hide by holding another soft mode in place; see `orient`."""
+        point, most = self.point, self._most_hidden(error)
+        # The vortices of one repulsive component move freely only all together, by turning.
+        lattice = point.model.convex and len(point.u) == 1 and point.space.dim > 1
+        if not most or (
+            lattice
+            and max(self._asymmetries.values(), default=0) < _NEARLY_ROUND * point.energy_scale
+        ):
+            return 0.0
+        if self._curvature is None:
+            modes = lowest_modes(point, 1, error, 30, self._clock, rough=True)
+            self._curvature = float(modes.values.min(initial=math.inf))
+        return most * (self._curvature < HOLD * error)
+
+    def _slide(self, point: Point, target: float) -> Outcome:
+        """Follow the soft modes to their end."""
+        if self._factors:
+            return Newton().minimise(point, target, _SLIDE_STEPS, self._clock)
+        minimiser, (steps, long_steps) = (
+            Lbfgs(plain_metric(point), Judge.SLOPE),
+            _CHEAP_SLIDE_STEPS,
+        )
+        first = minimiser.minimise(point, target, steps, self._clock)
+        if first.remaining <= target:
+            return first
+        outcome = Newton().minimise(first.point, target, long_steps, self._clock)
+        return outcome._replace(steps=first.steps + outcome.steps)
+
+    def _descend(
+        self, target: float, rounds: Sequence[int] = (), judge: Judge = Judge.MODEL
+    ) -> bool:
         """Descend with the plain metric; tell whether that reached `target`."""
-        factors = self.point.functional.discretisation.factors
-        for steps in _ROUND_STEPS if factors else _CHEAP_ROUND_STEPS:
+        for steps in rounds or (_ROUND_STEPS if self._factors else _CHEAP_ROUND_STEPS):
             before = self.point
-            self._take(self._lbfgs(target, steps))
+            self._take(self._lbfgs(target, steps, judge))
             if self.remaining <= target or self._clock.expired:
                 return True
             if self.point.distance(before) ** 2 > _STALE:
                 self._metric = plain_metric(self.point)
-        self._soft = True
+        self.soft = True
         return False
 
-    def _lbfgs(self, target: float, steps: int) -> Outcome:
-        return Lbfgs(self._metric).minimise(self.point, target, steps, self._clock)
+    def _lbfgs(self, target: float, steps: int, judge: Judge = Judge.MODEL) -> Outcome:
+        return Lbfgs(self._metric, judge).minimise(self.point, target, steps, self._clock)
 
     def _check(self, target: float) -> None:
         gap = max(target, smallest_gap(self.point))

@@ -55,13 +55,13 @@ class SaddleRelaxation(Relaxation):
         if not self._hold(np.sqrt(target * self.point.energy_scale)):
             super().approach_quickly(target, steps)
 
-    def settle(self, target: float, lowest: bool, error: float = 0.0) -> None:
+    def settle(self, target: float, lowest: bool, error: float, room: float) -> None:
         if self._hold(error):
             self.at_saddle = _steep(self.point, self._clock, _MESH_CURVATURE * error)
         if self._hold(target):
             self.remaining = target
         else:
-            super().settle(target, lowest, error)
+            super().settle(target, lowest, error, room)
 
     def _hold(self, slope: float) -> bool:
         if self.at_saddle and (outcome := stationary(self.point, self._metric, slope, self._clock)):

@@ -1,18 +1,24 @@
 """Which kind of cell a solve uses. That follows from the problem, never from the clock."""
 
+import dataclasses
 import math
 
 import numpy as np
 
 from ..adapt.stage import Task
+from ..fem.tensor.uniform import UniformGrid
 from ..geometry.domains import Box
+from ..options import Options
 from .box import BoxSurvey
+from .searcher import Found
 from .simplex_start import SimplexStart
 from .start import Start
 from .tensor_start import TensorStart
 
 # With room for more vortices than this at Feynman's density, triangles take several times longer.
 _MANY_VORTICES = 16
+# A state for simplices is settled on tensor cells to this share of the tolerance.
+_SETTLED_FIRST = 0.25
 
 
 def check_cells(task: Task, paper: bool) -> None:
@@ -42,6 +48,19 @@ def choose_start(task: Task, paper: bool, cells: str) -> Start:
     ):
         cells = "tensor"
     return TensorStart(task, survey) if cells == "tensor" else SimplexStart(task, paper, survey)
+
+
+def racing_start(start: Start, lowest: Found) -> Start:
+    """Where the minima from a uniform grid are told apart and settled.
+
+    In a box that is on tensor cells, where the many steps along soft modes are cheap.
+    """
+    soft = lowest.signature.vortices and isinstance(lowest.space, UniformGrid)
+    if not soft or start.survey is None or start.cells == "tensor" or start.task.clock.expired:
+        return start
+    tol, options = _SETTLED_FIRST * start.task.tol, Options()
+    task = dataclasses.replace(start.task, tol=tol, refinement="hp", max_dofs=0, options=options)
+    return TensorStart(task, start.survey)
 
 
 def _needs_tensor_cells(task: Task) -> str | None:

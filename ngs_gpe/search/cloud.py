@@ -13,6 +13,8 @@ _SKIRT = 1.2
 # A guess is cut off at this many depths, for a pole; and its edge is this soft, in zero-point
 # energies.
 _HIGHEST, _SOFTNESS = 4, 0.5
+# A computed density has its Thomas–Fermi edge at about this share of its peak.
+_EDGE = 0.04
 # The scales need no more digits than this.
 _ACCURACY = 1e-4
 
@@ -68,10 +70,17 @@ class Cloud:
         margin = np.minimum(_SKIRT / math.sqrt(2 * self.zero_point), np.ptp(points, axis=1) / 2)
         self.bounds = np.array([points.min(axis=1) - margin, points.max(axis=1) + margin])
 
-    def with_model(self, model: Model) -> "Cloud":
-        """The same picture, for a model that differs only in how its potentials are given."""
-        other = object.__new__(Cloud)
-        vars(other).update({k: v for k, v in vars(self).items() if k != "grid"}, model=model)
+    def reshaped(
+        self, model: Model, coordinates: np.ndarray, weights: np.ndarray, density: np.ndarray
+    ) -> "Cloud":
+        """The same scales, with the shape of a `density` that was computed at other points."""
+        other, scales = object.__new__(Cloud), ("offsets", "mu", "zero_point", "depth", "bounds")
+        vars(other).update({name: getattr(self, name) for name in scales}, model=model)
+        other.coordinates, other.weights = coordinates, weights
+        other.inside = density > _EDGE * density.max()
+        other.masses = weights * density / np.sum(weights * density)
+        other.volume = float(weights[other.inside].sum())
+        other.centre = np.tensordot(coordinates, other.masses)
         return other
 
     @property

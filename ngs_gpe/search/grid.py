@@ -21,7 +21,7 @@ from ..fem.simplex.space import SimplexSpace
 from ..fem.tensor.uniform import Fourier, UniformAxis, UniformGrid
 from ..geometry.domains import Box, Domain
 from ..minimise.lbfgs import Lbfgs
-from ..minimise.turning import boost
+from ..minimise.symmetries import boost
 from ..model.model import Model
 from .box import BoxSurvey
 from .cloud import Cloud
@@ -43,6 +43,8 @@ _RESOLVED, _NEEDED = 1e-6, 3e-7
 _CORE_WAVES, _HOLDS_VORTICES, _ALONG_LINES = 2.2, 1e-3, 0.25
 # A grid that is too small or too coarse grows by this factor, up to so many points.
 _GROWTH, _MOST_POINTS = 1.4, 1_500_000
+# The trap is cut off at so many depths of the cloud.
+_CEILING = 1e4
 # The leaders are polished on a grid that is so much finer, and so much wider.
 _FINER, _WIDER = 1.2, 1.08
 # The envelope settles to this share of the cloud's depth, in so many rounds of so many steps.
@@ -74,6 +76,12 @@ def grid_landscape(
     grid, cloud = maker.grid(spans), survey.cloud
     projector, potentials = grid.projector(), maker.potentials(grid)
     values = projector.sample_function(envelope.space, envelope.u)[0]
+    shape = (
+        projector.positions[0],
+        grid.node_weights.reshape(values.shape[1:]),
+        (values**2).sum(axis=0),
+    )
+    cloud = cloud.reshaped(cloud.model, *shape)
     if cloud.spin:
         values = values * boost(
             cloud.model, complex(*cloud.centre[:2]), *projector.positions[0][:2]
@@ -87,7 +95,7 @@ def grid_landscape(
 
     # Workers get the potential as a table, and so need none of the user's code for it.
     bare = dataclasses.replace(cloud.model, potentials=(0.0,) * len(potentials))
-    packed = partial(_landscape, cloud.with_model(bare), grid, potentials, values, None)
+    packed = partial(_landscape, cloud.reshaped(bare, *shape), grid, potentials, values, None)
     return _landscape(cloud, grid, potentials, values, exact), lambda: packed
 
 
@@ -120,7 +128,8 @@ class _Maker:
         values = np.array(
             [field([a.nodes for a in grid.axes]) for field in self._survey.potentials]
         )
-        return np.minimum(values, values.min() + 1e4 * (self._survey.cloud.mu - values.min() + 1))
+        cloud, radius = self._survey.cloud, np.abs(grid.bounds[:2]).max()
+        return np.minimum(values, values.min() + _CEILING * cloud.depth + cloud.spin**2 * radius**2)
 
     def widened(self, place: int, span: Span, width: float, step: float = 1.0) -> Span:
         middle, half = (span.low + span.high) / 2, width * (span.high - span.low) / 2

@@ -8,7 +8,7 @@ import numpy as np
 from ..fem.simplex.basis import basis
 from ..fem.simplex.space import SimplexSpace
 from ..fem.space import HpSpace, Projector
-from ..minimise.turning import boost
+from ..minimise.symmetries import boost
 from .cloud import Cloud
 
 # Gives the values (k, m, n) at each group of a projector's points.

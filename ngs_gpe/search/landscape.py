@@ -15,13 +15,16 @@ from ..fem.tensor.uniform import UniformGrid
 from ..lazy import cached_property
 from ..linalg.banded import along
 from ..minimise.lbfgs import Lbfgs
-from ..minimise.turning import turned
+from ..minimise.symmetries import turned
 from .cloud import Cloud
 from .likeness import Signature
 from .moves import Move
 
 # A candidate has settled when this share of the cloud's depth is left to gain.
 SETTLED = 1e-7
+# Soft modes hide up to this many times what seems left to gain, so a candidate that lies further
+# above the lowest will not catch up.
+_HOPELESS = 200
 # The density of a new start changes fast in so many first steps, and its metric with it.
 _FIRST_STEPS = 8
 # Room for a vortex is looked for at so many points. It counts in full where |u| is above the
@@ -93,13 +96,18 @@ class Landscape:
         ]
         return np.array(found).reshape(-1, self.space.dim)
 
-    def relax(self, move: Move, steps: int, clock: Clock) -> Candidate:
-        """Make the move, and descend for at most `steps` steps."""
-        point, target = self.rough.at(self.apply(move)), SETTLED / 3 * self.cloud.depth
+    def relax(self, move: Move, steps: int, lowest: float, clock: Clock) -> Candidate:
+        """Make the move, and descend for at most `steps` steps, while `lowest` is in reach."""
+        point = self.rough.at(self.apply(move))
         for stretch in (_FIRST_STEPS, steps - _FIRST_STEPS) if move.is_new else (steps,):
+            target = self.enough(point.energy, lowest) / 3
             point, _, remaining = Lbfgs(plain_metric(point)).minimise(point, target, stretch, clock)
         energy = np.inf if point.collapses else point.energy
         return Candidate(energy, point.u, remaining, Signature(energy, point.parts))
+
+    def enough(self, energy: float, lowest: float) -> float:
+        """A candidate at this `energy` may stop when no more than this seems left to gain."""
+        return max(SETTLED * self.cloud.depth, (energy - lowest) / _HOPELESS)
 
     def gaps(self, u: np.ndarray, vortices: np.ndarray, count: int) -> list[complex]:
         """Places in the cloud where there is room for one more vortex, the most room first."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..minimise.turning import boost
+from ..minimise.symmetries import boost
 from .cloud import Cloud
 
 # Dividing a vortex out is softened within this share of its core.

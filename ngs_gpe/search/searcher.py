@@ -1,5 +1,6 @@
 """The search for the lowest minimum: many starts on a cheap space, of which few survive."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -33,8 +34,9 @@ _STEPS = 40
 # So many candidates survive a round, so many of a leader's neighbours, and so many leaders in a
 # row have their neighbours tried.
 _SURVIVORS, _SURVIVING_NEIGHBOURS, _LEADERS = 6, 3, 4
-# A polished energy is good to this share of what the finer grid has changed of it.
-_POLISHED = 0.3
+# A polished energy is good to this share of what the finer grid has changed of it, plus this
+# many times what seems left to gain after at most so many steps.
+_POLISHED, _SOFT_FACTOR, _POLISH_STEPS = 0.3, 100, 250
 
 
 class Found(NamedTuple):
@@ -118,7 +120,10 @@ class Searcher:
 
     def _pool(self) -> list[Candidate]:
         """From the notes alone, so that a resumed search takes the same course."""
-        pool = each(lambda u: self.landscape.relax(Move(u), 0, self._clock), self.notes.pool)
+        pool = each(
+            lambda u: self.landscape.relax(Move(u), 0, np.inf, self._clock), self.notes.pool
+        )
+        self._lowest = np.inf
         self._note(pool)
         return pool
 
@@ -155,13 +160,13 @@ class Searcher:
         self, pool: list[Candidate], starts: Starts, steps: int, keep: int = _SURVIVORS
     ) -> list[Candidate]:
         """Drop the worse part and let the others go further, until few are left."""
-        keep, settled = starts.scaled(keep), SETTLED * self._cloud.depth
+        keep, enough = starts.scaled(keep), self.landscape.enough
         while True:
             pool = self._distinct(pool)
             pool, steps = pool[: max(keep, len(pool) // 3)], round(1.5 * steps)
-            moving = [Move(candidate.u) for candidate in pool if candidate.remaining > settled]
-            if further := self._relax(moving, steps):
-                pool = further + [candidate for candidate in pool if candidate.remaining <= settled]
+            going = [c.remaining > enough(c.energy, self._lowest) for c in pool]
+            if further := self._relax([Move(c.u) for c in itertools.compress(pool, going)], steps):
+                pool = further + [c for c, goes in zip(pool, going, strict=True) if not goes]
             if len(pool) <= keep or self._clock.expired:
                 return self._distinct(pool)
 
@@ -172,12 +177,14 @@ class Searcher:
         def finish(candidate: Candidate) -> tuple[Point, float]:
             start = landscape.exact.at(landscape.for_exact(candidate.u))
             relaxation = Relaxation(start, self._clock)
-            relaxation.approach(target)
             if start.space is landscape.space:
+                relaxation.approach(target)
                 relaxation.leave_saddles(_SADDLE_FACTOR * target, thorough=False)
                 return relaxation.point, math.inf
+            enough = landscape.enough(candidate.energy, pool[0].energy)
+            relaxation.approach_quickly(enough / 30, _POLISH_STEPS)
             changed = abs(start.energy - candidate.energy)
-            return relaxation.point, _POLISHED * changed + 10 * relaxation.remaining
+            return relaxation.point, _POLISHED * changed + _SOFT_FACTOR * relaxation.remaining
 
         self._report("polishing the lowest states")
         leaders = pool[: 1 if self._clock.expired else self._settings.rivals + 2]
@@ -209,7 +216,7 @@ class Searcher:
     def _relax(self, moves: Sequence[Move], steps: int) -> list[Candidate]:
         if self._clock.expired:
             return []
-        results = list(self._workers.relax(moves, steps, self._clock))
+        results = list(self._workers.relax(moves, steps, self._lowest, self._clock))
         self._tried += sum(move.is_new for move in moves)
         self._note(results)
         return results

@@ -11,6 +11,7 @@ from ..adapt.simplex.adaptation import SimplexAdaptation
 from ..adapt.stage import Task
 from ..energy.functional import Functional
 from ..fem.simplex.discretisation import SimplexDiscretisation
+from ..fem.simplex.native import count_dofs
 from ..fem.simplex.potential import Potentials
 from ..fem.simplex.space import MAX_ORDER, SimplexSpace
 from ..fem.space import HpSpace
@@ -27,6 +28,8 @@ from .survey import meshed_cloud
 
 # Candidates are told apart at 2e-5 of the cloud's depth, so the quadrature aims at this share.
 _SEARCH_QUADRATURE = 1e-6
+# Vortices from a search start so many orders higher, where the mesh hardly moves them.
+_FOUND_RAISE = {2: 3, 3: 0}
 # Sizes at which a solve takes several gigabytes. At the lowest order, a tenth of them does.
 _MAX_DOFS = {1: 200_000, 2: 1_000_000, 3: 400_000}
 
@@ -48,6 +51,8 @@ def _starting_order(order: int | None, dim: int, paper: bool, refinement: str) -
 
 class SimplexStart(Start):
     """A grid of simplices over the cloud in a box, or the domain's own mesh, refined there."""
+
+    cells = "simplex"
 
     def __init__(self, task: Task, paper: bool, survey: BoxSurvey | None) -> None:
         self.survey, problem = survey, task.problem
@@ -95,7 +100,16 @@ class SimplexStart(Start):
             return found.space, found.u
         if not (found.signature.vortices or self.cloud.model.convex):
             return self.fit(lambda p: p.sample_function(found.space, found.u))[:2]
-        projector = (space := self.space(searched=True)).projector()
+        space = self.space(searched=True)
+        if (
+            found.signature.vortices
+            and self.task.options.order is None
+            and self.task.refinement != "h"
+        ):
+            orders = np.minimum(space.orders + _FOUND_RAISE[space.dim], MAX_ORDER[space.dim])
+            if count_dofs(space.triangulation, orders) <= self.task.max_dofs:
+                space = SimplexSpace(space.triangulation, orders)
+        projector = space.projector()
         return space, projector(projector.sample_function(found.space, found.u))
 
     def landscape(self) -> tuple[Landscape, Callable[[], Callable[[], Landscape]]]:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class Sizing(NamedTuple):
 class Start(ABC):
     """The first spaces of one solve, sized and placed by the `cloud`."""
 
+    cells: ClassVar[str]
     task: Task
     cloud: Cloud
     survey: BoxSurvey | None  # for a box

@@ -40,6 +40,7 @@ _HEADROOM = 0.85
 class TensorStart(Start):
     """Equal cells over the cloud, and one or two of a lower order out to each wall."""
 
+    cells = "tensor"
     survey: BoxSurvey
 
     def __init__(self, task: Task, survey: BoxSurvey) -> None:

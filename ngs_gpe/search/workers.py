@@ -52,18 +52,20 @@ class Workers:
     ) -> None:
         self._landscape, self._pack, self._executor = landscape, pack, executor
 
-    def relax(self, moves: Sequence[Move], steps: int, clock: Clock) -> Iterator[Candidate]:
+    def relax(
+        self, moves: Sequence[Move], steps: int, lowest: float, clock: Clock
+    ) -> Iterator[Candidate]:
         """The candidates, in the order of their `moves`."""
         if self._executor is None:
-            yield from each(lambda move: self._landscape.relax(move, steps, clock), moves)
+            yield from each(lambda move: self._landscape.relax(move, steps, lowest, clock), moves)
             return
         recipe, submit = self._recipe, self._executor.submit
-        jobs = [submit(_relax_elsewhere, recipe, move, steps, clock.left) for move in moves]
+        jobs = [submit(_relax_elsewhere, recipe, move, steps, lowest, clock.left) for move in moves]
         try:
             for job, move in zip(jobs, moves, strict=True):
                 while not wait([job], PULSE).done:
                     _ = clock.expired  # That lets the display show a sign of life.
-                yield job.result() or self._landscape.relax(move, steps, clock)
+                yield job.result() or self._landscape.relax(move, steps, lowest, clock)
         finally:
             for job in jobs:
                 job.cancel()
@@ -73,7 +75,9 @@ class Workers:
         return _Recipe(uuid.uuid4().hex, cloudpickle.dumps(self._pack()), _energy(self._landscape))
 
 
-def _relax_elsewhere(recipe: _Recipe, move: Move, steps: int, seconds: float) -> Candidate | None:
+def _relax_elsewhere(
+    recipe: _Recipe, move: Move, steps: int, lowest: float, seconds: float
+) -> Candidate | None:
     """None if this worker sees another potential, as when a global of its module has changed."""
     clock = Clock(seconds)
     with shared_cores(1):
@@ -81,7 +85,7 @@ def _relax_elsewhere(recipe: _Recipe, move: Move, steps: int, seconds: float) ->
             landscape = cloudpickle.loads(recipe.builder)()
             same = math.isclose(_energy(landscape), recipe.energy, rel_tol=_SAME_ENERGY)
             _kept.token, _kept.landscape = recipe.token, landscape if same else None
-        return _kept.landscape.relax(move, steps, clock) if _kept.landscape else None
+        return _kept.landscape.relax(move, steps, lowest, clock) if _kept.landscape else None
 
 
 def _energy(landscape: Landscape) -> float:

@@ -56,7 +56,7 @@ def trial(point: Point, axes: list[Axis], discretise: Discretiser, clock: Clock)
     """Minimise on the product of `axes`, which holds the space of `point`."""
     space, finer = on_tensor_cells(point), TensorSpace(axes)
     start = discretise(finer).at(finer.interpolate(space, point.u))
-    minimiser, before, residual = Lbfgs(plain_metric(start), _LEFT), start.u, start.residual
+    minimiser, before, residual = Lbfgs(plain_metric(start), share=_LEFT), start.u, start.residual
     end, _, left = minimiser.minimise(start, 0.0, _STEPS, clock)
     u, correction = end.u, combination((1, end.u), (-1, before))
     del start, end, minimiser

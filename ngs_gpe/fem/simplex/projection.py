@@ -51,8 +51,13 @@ class SimplexProjector(Projector):
         return [join(product(split(c), b.shapes.values(_npoints(b)))) for b, c in pairs]
 
     def turned(self, u: np.ndarray, centre: complex, angle: float) -> list[np.ndarray]:
-        every = np.concatenate([x.reshape(len(x), -1) for x in self.positions], axis=1)
+        every = self.every_point()
         every[:2] = turned_back(every[0], every[1], centre, angle)
+        return self.grouped(self._evaluate(u, every.T))
+
+    def shifted(self, u: np.ndarray, axis: int, distance: float) -> list[np.ndarray]:
+        every = self.every_point()
+        every[axis] -= distance
         return self.grouped(self._evaluate(u, every.T))
 
     def __call__(self, values: Iterable[np.ndarray]) -> np.ndarray:

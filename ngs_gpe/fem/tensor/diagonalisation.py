@@ -17,6 +17,9 @@ _GRADED = 1e9
 _SINGLE = 1e7
 # Entries of eigenvectors below this would only make subnormal numbers, which are slow.
 _NEGLIGIBLE = 1e-15
+# The coefficient dips in the cores of vortices, which are too small to lower any mode that far.
+# So it counts as this share of its mean at least.
+FLOOR = 0.5
 
 
 class Eigenbasis(NamedTuple):

@@ -15,14 +15,15 @@ import numpy as np
 from ...model.model import Model
 from ...parallel.threads import each
 from .axis import Axis
-from .diagonalisation import eigenbasis, typical
+from .diagonalisation import FLOOR, eigenbasis
 
 # Across a patch, A changes by this many wave numbers of the coefficient.
 _WIDTH = 1.2
 # A patch has so many nodes an axis at least, and shares this part of them with each neighbour.
-_LEAST_NODES, _OVERLAP = 24, 0.25
-# A patch takes its phase if that turns by less than this between two nodes on average.
-_RESOLVED = 2.4
+_LEAST_NODES, _OVERLAP = 32, 0.3
+# A patch's phase turns by at most this between two nodes. Beyond that its waves are not resolved,
+# and would be far stiffer than the preconditioner takes them for.
+_RESOLVED = 1.2
 # The phases gain nothing unless the centrifugal term is this share of the coefficient.
 _WORTHWHILE = 0.25
 
@@ -52,9 +53,11 @@ class Patches:
         centrifugal = model.omega**2 / 2 * model.masses[:, None, None, None] * radii
         if np.sum(masses * centrifugal) < _WORTHWHILE * np.sum(masses * coefficient):
             return None
-        reduced = np.maximum(coefficient - centrifugal, abs(model.omega) / 10)
+        reduced = np.maximum(coefficient - centrifugal, 0)
+        mean = float(np.sum(reduced * masses) / masses.sum()) + abs(model.omega)
+        reduced = np.maximum(reduced, FLOOR * mean)
         if not self._covers:
-            width = _WIDTH * math.sqrt(2 * typical(reduced, masses) / model.masses.max())
+            width = _WIDTH * math.sqrt(2 * mean / model.masses.max())
             for place, axis in enumerate(self._axes):
                 count = 1
                 if place < 2:
@@ -132,15 +135,15 @@ def _strips(
     spin, y, strips = mass * omega, second.x[None, :, :, None], []
     middles, steps = (
         np.median(y, axis=2, keepdims=True),
-        np.ptp(y, axis=2, keepdims=True) / y.shape[2],
+        np.diff(y, axis=2).max(axis=2, keepdims=True),
     )
     z_values = third[0].values[0] if third else np.zeros(1)
     for nodes, shares, values, x in zip(
         first.nodes, first.shares, first.values, first.x, strict=True
     ):
         k_x, k_y = -spin * middles, spin * np.median(x) * np.ones_like(middles)
-        k_x = k_x * (np.abs(k_x) * np.ptp(x) / len(x) < _RESOLVED)
-        k_y = k_y * (np.abs(k_y) * steps < _RESOLVED)
+        k_x = np.clip(k_x, *(_RESOLVED / np.diff(x).max() * np.array([-1, 1])))
+        k_y = np.clip(k_y, -_RESOLVED / steps, _RESOLVED / steps)
         x = x[:, None, None, None]
         own = reduced[nodes][:, second.nodes] + ((k_x + spin * y) ** 2 + (k_y - spin * x) ** 2) / (
             2 * mass
@@ -151,9 +154,9 @@ def _strips(
         )
         phases = np.exp(-1j * k_x * x) * shares[:, None, None, None]
         phases = phases * (np.exp(-1j * k_y * y) * second.shares[:, :, None])
-        factors = phases.astype(np.complex64) * np.sqrt(2 * level / (own + level)).astype(
-            np.float32
-        )
+        factors = phases.astype(np.complex64) * np.sqrt(
+            2 * level / (np.maximum(own, level) + level)
+        ).astype(np.float32)
         spectrum = second.values[..., None, None] + z_values[:, None] + values
         inverse = (1 / (spectrum / mass + level[0, ..., None])).astype(np.float32)
         strips.append(

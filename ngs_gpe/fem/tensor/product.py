@@ -194,6 +194,11 @@ class Interpolator(Projector):
         values = self._space.evaluate_leading(np.moveaxis(self._space.array(u), 0, -1), points)
         return self.values(np.moveaxis(values, -1, 0).reshape(u.shape))
 
+    def shifted(self, u: np.ndarray, axis: int, distance: float) -> list[np.ndarray]:
+        space = self._space
+        table = space.axes[axis].table(space.wrapped(axis, self._nodes[axis] - distance))
+        return self.values(along(table, space.array(u), axis + 1).reshape(u.shape))
+
     def __call__(self, values: Iterable[np.ndarray]) -> np.ndarray:
         (group,) = values
         return group.reshape(*group.shape[:-2], -1)

@@ -14,12 +14,10 @@ from ...model.model import Model
 from ..discretisation import Sampled
 from .collocation import Nodal
 from .convolution import Window
-from .diagonalisation import typical
 from .product import ProductSpace
 
-# With rotation, the inverse of α + Hx + Hy is taken as a product of powers of α + Hx and α + Hy.
-# At 1 that damps oblique short waves too much, and at ½ it damps straight ones too little.
-_POWER = 0.8
+# The preconditioner's α is this share of the coefficient's mean over the cloud.
+_LEVEL = 0.5
 
 
 class UniformAxis:
@@ -103,16 +101,18 @@ class Fourier(Nodal):
         return _angular_momentum(self._axes, u.reshape(len(u), *self.shape))
 
     def inverse(self, coefficient: np.ndarray, masses: np.ndarray) -> Solver:
-        reduced = np.maximum(coefficient - sum(self._floors), abs(self.model.omega) / 10)
-        levels = np.array([typical(*pair) for pair in zip(reduced, masses, strict=True)])
-        level = levels.reshape(-1, *[1] * len(self.shape))
-        scale = np.sqrt(2 / (reduced + level) / self._volume).astype(self.precision)
+        reduced, every = np.maximum(coefficient - sum(self._floors), 0), self._every
+        mean = (reduced * masses).sum(every, keepdims=True) / masses.sum(every, keepdims=True)
+        level = _LEVEL * (mean + abs(self.model.omega))
+        scale = np.sqrt(2 / (np.maximum(reduced, level) + level) / self._volume).astype(
+            self.precision
+        )
         pairs = zip(self._symbols, self._floors, strict=True)
         ratios = [(axes, level / (level + symbol + floor)) for (axes, symbol), floor in pairs]
         if len(ratios) == 2:
-            (first, outer), (second, middle) = ratios
-            half = first, outer ** (_POWER / 2)
-            ratios = [half, (second, middle**_POWER), half]
+            # α + Hx + Hy is taken as the product of α + Hx and α + Hy, made symmetric.
+            half = ratios[0][0], np.sqrt(ratios[0][1])
+            ratios = [half, ratios[1], half]
         return _Filters(scale, [(axes, ratio.astype(self.precision)) for axes, ratio in ratios])
 
 
