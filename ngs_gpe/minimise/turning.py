@@ -14,10 +14,10 @@ from .symmetries import Motion
 
 # The energy is a parabola over this distance in the L² norm, which is half a vortex core.
 _PROBE = 0.15
-# If the present angle is no minimum, a quarter turn is tried in steps of this.
+# If the present angle is no minimum, the next is looked for in steps of this.
 _STEP = np.pi / 12
-# A copy relaxes in so many steps, and so many parabolas lead to the best angle.
-_RELAXATION_STEPS, _PARABOLAS = 25, 6
+# A copy relaxes in so many steps, and so many more copies lead to the best angle.
+_RELAXATION_STEPS, _TRIES = 25, 16
 
 
 class Turn(NamedTuple):
@@ -46,24 +46,26 @@ def best_turn(
             steps += used
         return copies[angle].energy
 
-    best, scanned, gain, bend = 0.0, False, math.inf, 0.0
-    for _ in range(_PARABOLAS):
-        below, here, above = (energy(best + offset) for offset in (-probe, 0.0, probe))
-        slope, bend = (above - below) / (2 * probe), (above + below - 2 * here) / (2 * probe**2)
-        shift = -slope / (2 * bend) if bend > 0 else math.copysign(math.inf, -slope)
-        gain = abs(slope) * min(abs(shift) / 2, _STEP) + max(-bend, 0) * _STEP**2
-        if gain <= target or clock.expired:
-            break
-        tried = [best + float(np.clip(shift, -_STEP / 2, _STEP / 2))]
-        if abs(shift) > _STEP and not scanned:
-            tried, scanned = [best + _STEP * n for n in range(-3, 4)], True
-        best, before = min([*tried, best - probe, best, best + probe], key=energy), best
-        if best == before:
-            gain = min(gain, max(energy(angle) for angle in tried[:1]) - here + target)
-            if len(tried) == 1:
+    for angle in (-probe, probe):
+        energy(angle)
+    gain, bend = math.inf, 0.0
+    for _ in range(_TRIES):
+        angles = sorted(copies)
+        place = min(range(len(angles)), key=lambda i: (energy(angles[i]), abs(angles[i])))
+        best = angles[place]
+        if place in (0, len(angles) - 1):  # Downhill until the energy rises again.
+            tried = best + math.copysign(_STEP, place - 0.5)
+        else:
+            near = np.array(angles[place - 1 : place + 2])
+            bend, slope, _ = np.polyfit(near - best, [energy(a) - energy(best) for a in near], 2)
+            shift = -slope / (2 * bend) if bend > 0 else 0.0
+            # A parabola through far points is not trusted before its minimum has been tried.
+            close = np.abs(np.delete(near, 1) - best).min() <= probe * 1.001
+            gain, tried = abs(slope * shift) / 2, best + (shift or probe / 2)
+            if (gain <= target and close) or tried in copies:
                 break
-        energies = {
-            angle: copies[angle] for angle in (best, best - probe, best + probe) if angle in copies
-        }
-        copies = energies
-    return Turn(copies[best], steps, gain, bend / speed**2)
+            copies = {angle: copies[angle] for angle in near.tolist()}
+        if clock.expired:
+            break
+        energy(float(tried))
+    return Turn(min(copies.values(), key=lambda copy: copy.energy), steps, gain, bend / speed**2)

@@ -58,6 +58,15 @@ class Model:
         return float(contact + softest * (1 - 4 * np.finfo(float).eps))
 
     @property
+    def attracts(self) -> bool:
+        """Whether the cloud as a whole may gain from gathering, beyond parting its components."""
+        contact = [term.beta for term in self.terms if isinstance(term, Contact)]
+        others = (term.convex for term in self.terms if not isinstance(term, Contact))
+        return (
+            any(beta.min() < 0 for beta in contact) or not all(others) or self.dipoles is not None
+        )
+
+    @property
     def interacting(self) -> bool:
         """Whether there is any term."""
         return bool(self.terms) or self.dipoles is not None

@@ -23,10 +23,12 @@ from ..geometry.domains import Box, Domain
 from ..minimise.lbfgs import Lbfgs
 from ..minimise.symmetries import boost
 from ..model.model import Model
+from .binding import bound_gaussian
 from .box import BoxSurvey
 from .cloud import Cloud
 from .guesses import profile
 from .landscape import Landscape
+from .shapes import Droplets, Gathered
 from .survey import MeshedCloud
 
 # The envelope's first grid reaches to where u has fallen by this exponent, with so many points
@@ -43,6 +45,8 @@ _RESOLVED, _NEEDED = 1e-6, 3e-7
 _CORE_WAVES, _HOLDS_VORTICES, _ALONG_LINES = 2.2, 1e-3, 0.25
 # A grid that is too small or too coarse grows by this factor, up to so many points.
 _GROWTH, _MOST_POINTS = 1.4, 1_500_000
+# A free droplet's first grid spans so many of its widths each way, in steps of this share of one.
+_FREE_WIDTHS, _FREE_STEP = 6.0, 0.4
 # The trap is cut off at so many depths of the cloud.
 _CEILING = 1e4
 # The leaders are polished on a grid that is so much finer, and so much wider.
@@ -64,13 +68,19 @@ def grid_landscape(
 ) -> tuple[Landscape, Callable[[], Callable[[], Landscape]]] | None:
     """The landscape, and what packs it for a worker; None if no uniform grid suits the problem."""
     survey = survey or _surrounding(cloud, domain)
-    if survey is None or domain.dim == 1 or not survey.features.smooth:
+    if survey is None or not survey.features.smooth:
         return None
     maker = _Maker(survey, domain.periodic)
     envelope = maker.envelope(clock)
     if envelope is None or not (isinstance(domain, Box) or _clear_of_walls(envelope, domain)):
         return None
     spans = maker.spans(envelope)
+    # What gathers by itself may be far narrower than the smooth cloud, and taller.
+    if cloud.model.attracts and not maker.free and (lump := maker.envelope(clock, gathered=True)):
+        pairs = zip(spans, maker.spans(lump), strict=True)
+        spans = [
+            Span(min(a.low, b.low), max(a.high, b.high), min(a.step, b.step)) for a, b in pairs
+        ]
     if math.prod((span.high - span.low) / span.step for span in spans) > _MOST_POINTS:
         return None
     grid, cloud = maker.grid(spans), survey.cloud
@@ -111,10 +121,20 @@ def _landscape(
 
 
 class _Maker:
-    """Grids within the box of `survey`."""
+    """Grids within the box of `survey`.
+
+    Attributes:
+        free: The cloud binds itself in a flat trap, so that the grid need only hold that droplet.
+    """
 
     def __init__(self, survey: BoxSurvey, periodic: Sequence[bool]) -> None:
         self._survey, self._periodic, self._model = survey, periodic, survey.model
+        self._bound = bound_gaussian(self._model, float(np.ptp(survey.bounds, axis=1).min()) / 4)
+        flat = all(
+            field.polynomial is not None and field.polynomial.size == 1
+            for field in survey.potentials
+        )
+        self.free = flat and self._bound is not None and not self._model.omega and not any(periodic)
 
     def grid(self, spans: Sequence[Span]) -> UniformGrid:
         counts = [
@@ -136,11 +156,11 @@ class _Maker:
         ends = np.clip([middle - half, middle + half], *self._survey.bounds[place])
         return Span(*ends.tolist(), step * span.step)
 
-    def envelope(self, clock: Clock) -> Point | None:
+    def envelope(self, clock: Clock, gathered: bool = False) -> Point | None:
         """On a grid that holds and resolves it; None if there is none."""
         spans, point = [self._first_span(place) for place in range(self._model.dim)], None
         while math.prod((span.high - span.low) / span.step for span in spans) <= _MOST_POINTS:
-            point = self._relaxed(grid := self.grid(spans), point, clock)
+            point = self._relaxed(grid := self.grid(spans), point, gathered, clock)
             if point.collapses:
                 return None
             before, tails = spans.copy(), grid.tails(point.u, 0.75)
@@ -166,25 +186,33 @@ class _Maker:
         density, mass = np.abs(grid.array(envelope.u)) ** 2, float(model.masses.max())
         field = np.maximum(model.stiffness(density).max(axis=0), 0) + abs(model.omega)
         filled = (density > _HOLDS_VORTICES * density.max()).any(axis=0)
-        cores = _CORE_WAVES * np.sqrt(2 * mass * field[filled]) * (not model.has_one_minimum)
+        walls_inside = bool(model.omega) or model.components > 1  # vortices, or domain walls
+        cores = _CORE_WAVES * np.sqrt(2 * mass * field[filled]) * walls_inside
         positions, spans = np.nonzero(filled), []
         shares = np.linspace(0.2, 1, 17)
         needed = shares[(grid.tails(envelope.u, shares) > _NEEDED).sum(axis=1).clip(max=16)]
         for place, (axis, marginal) in enumerate(zip(grid.axes, _marginals(envelope), strict=True)):
-            waves = cores * (_ALONG_LINES if place == 2 and model.convex else 1)
-            if place < 2:
+            waves = cores * (_ALONG_LINES if place == 2 and model.components == 1 else 1)
+            if place < 2 and model.omega:
                 waves = waves + mass * np.abs(
                     model.omega * grid.axes[1 - place].nodes[positions[1 - place]]
                 )
             step = min(axis.step / needed[place], np.pi / max(waves.max(), 1e-300))
             held = axis.nodes[marginal > _RIM]
             ends = np.clip([held[0] - axis.step, held[-1] + axis.step], axis.low, axis.high)
-            whole = axis.periodic or not model.convex
+            whole = axis.periodic or (model.components > 1 and not model.convex)
             spans.append(Span(*((axis.low, axis.high) if whole else ends.tolist()), step))
         return spans
 
     def _first_span(self, place: int) -> Span:
         survey = self._survey
+        if self.free and self._bound is not None:
+            width, middle = (
+                math.sqrt(np.linalg.inv(self._bound)[place, place]),
+                survey.bounds[place].mean(),
+            )
+            step = _FREE_STEP / math.sqrt(self._bound[place, place])
+            return self.widened(place, Span(middle - width, middle + width, step), _FREE_WIDTHS)
         tails, wells = survey.tails[place], survey.wells[place]
         ends = wells + [tail.at(_FIRST_DECAY) - tail.at(0) for tail in tails]
         ends = (
@@ -195,12 +223,21 @@ class _Maker:
         )
         return Span(*ends.tolist(), float(np.ptp(ends) / points))
 
-    def _relaxed(self, grid: UniformGrid, before: Point | None, clock: Clock) -> Point:
+    def _relaxed(
+        self, grid: UniformGrid, before: Point | None, gathered: bool, clock: Clock
+    ) -> Point:
         cloud, projector, model = self._survey.cloud, grid.projector(), self._model
         x = projector.positions[0]
         potentials = self.potentials(grid).reshape(-1, *x.shape[1:])
         if before is None:
             values = [np.abs(profile(cloud, projector)[0])]
+            if self._bound is not None and (gathered or self.free):
+                centre = self._survey.bounds.mean(axis=1) if self.free else cloud.centre
+                values[0] = values[0] * Droplets(centre[None], self._bound, 0.0).factor(list(x))
+            elif gathered:
+                values[0] = values[0] * Gathered(
+                    cloud.centre, math.sqrt(8 * cloud.zero_point)
+                ).factor(list(x))
         else:
             values = projector.sample_function(before.space, before.u)
         traps = cloud.traps(potentials, x) + cloud.offsets

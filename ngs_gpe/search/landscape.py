@@ -102,12 +102,16 @@ class Landscape:
         for stretch in (_FIRST_STEPS, steps - _FIRST_STEPS) if move.is_new else (steps,):
             target = self.enough(point.energy, lowest) / 3
             point, _, remaining = Lbfgs(plain_metric(point)).minimise(point, target, stretch, clock)
+            if point.collapses:
+                break
         energy = np.inf if point.collapses else point.energy
         return Candidate(energy, point.u, remaining, Signature(energy, point.parts))
 
     def enough(self, energy: float, lowest: float) -> float:
         """A candidate at this `energy` may stop when no more than this seems left to gain."""
-        return max(SETTLED * self.cloud.depth, (energy - lowest) / _HOPELESS)
+        return max(
+            SETTLED * self.cloud.depth, (energy - lowest) / _HOPELESS if energy < np.inf else 0
+        )
 
     def gaps(self, u: np.ndarray, vortices: np.ndarray, count: int) -> list[complex]:
         """Places in the cloud where there is room for one more vortex, the most room first."""

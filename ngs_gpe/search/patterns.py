@@ -15,6 +15,8 @@ _HOLLOW = 0.15
 _SPACING = 1.04
 # The disorder of a start, in magnetic lengths.
 _JITTER = 0.02
+# Points have settled when a step gains this share of their energy.
+_REPELLED = 1e-6
 
 
 class Patterns:
@@ -40,30 +42,33 @@ class Patterns:
         self.hollow = bool(radii.min() > _HOLLOW * radii.max())
         self._ring_radius = float(radii @ cloud.masses[cloud.inside])
 
-    def lattice(self, count: int, centring: int) -> np.ndarray:
-        """The innermost sites of a triangular lattice, centred on a site, a bond or a triangle."""
-        side, third = math.ceil(3 * math.sqrt(count)) + 2, np.exp(1j * np.pi / 3)
+    def lattice(self, count: int, centring: int, square: bool = False) -> np.ndarray:
+        """The inner sites of a triangular or square lattice, centred on a site, bond or cell."""
+        side, third = math.ceil(3 * math.sqrt(count)) + 2, 1j if square else np.exp(1j * np.pi / 3)
         m, n = np.mgrid[-side : side + 1, -side : side + 1].reshape(2, -1)
-        sites = m + n * third - (0, 0.5, (1 + third) / 3)[centring % 3]
+        sites = m + n * third - (0, 0.5, (1 + third) / (3 - square))[centring % 3]
         # Rows along an axis of the cloud are likely, and any other angle is possible.
         angle = self._random.choice([0, np.pi / 2, self._random.uniform(0, 2 * np.pi)])
-        spacing = _SPACING * math.sqrt(2 * math.pi / (math.sqrt(3) * self._omega))
+        spacing = _SPACING * math.sqrt(math.pi / (third.imag * self._omega))
         sites = sites * spacing * self._tilt * np.exp(1j * angle) + self._jitter(len(sites))
         radii = np.linalg.norm(np.linalg.solve(self._stretch, [sites.real, sites.imag]), axis=0)
         return self._centre + sites[np.argsort(radii)[:count]]
 
     def shells(self, count: int) -> np.ndarray:
         """Random points that have settled under the logarithmic repulsion of vortices."""
+        return self._placed(repelled(count, self._random) * _SPACING / math.sqrt(self._omega))
 
-        def energy(flat: np.ndarray) -> tuple[float, np.ndarray]:
-            z = flat.view(complex)
-            gaps = z[:, None] - z + np.eye(count)
-            force = 2 * z - 2 * (1 / gaps.conj() - np.eye(count)).sum(axis=1)
-            return float(np.sum(np.abs(z) ** 2) - np.log(np.abs(gaps)).sum()), force.view(float)
-
-        start = self._random.normal(0, math.sqrt(count) / 2, 2 * count)
-        settled = minimize(energy, start, jac=True, method="L-BFGS-B", options={"maxiter": 150})
-        return self._placed(settled.x.view(complex) * _SPACING / math.sqrt(self._omega))
+    def interlaced(self, points: np.ndarray, copies: int, share: float) -> list[np.ndarray]:
+        """Copies of a pattern, each moved by this `share` of the way into the gaps of the last."""
+        near = points[np.argsort(np.abs(points - points[0]))[:5]] - points[0]
+        gap = 1 / math.sqrt(self._omega) + 0j
+        if len(near) > 2:
+            # The centre of the circle through a point and two neighbours that are not in line.
+            a, b = near[1], near[2 + np.abs((near[2:] / near[1]).imag).argmax()]
+            if abs((b / a).imag) > 0.5:
+                gap = 1j * (abs(b) ** 2 * a - abs(a) ** 2 * b) / (2 * (a.conjugate() * b).imag)
+        steps = share * gap * (np.arange(copies) - (copies - 1) / 2)
+        return [points + step + self._jitter(len(points)) for step in steps]
 
     def necklace(self, count: int, beads: int) -> np.ndarray:
         """One multiple vortex at the centre, and `beads` single ones around the ring."""
@@ -88,3 +93,17 @@ class Patterns:
     def _jitter(self, count: int) -> np.ndarray:
         """Enough disorder that no start sits on a symmetric saddle."""
         return self._random.normal(0, _JITTER / math.sqrt(self._omega), 2 * count).view(complex)
+
+
+def repelled(count: int, random: np.random.Generator) -> np.ndarray:
+    """Random points that have settled under logarithmic repulsion, within about √count of 0."""
+
+    def energy(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        z = flat.view(complex)
+        gaps = z[:, None] - z + np.eye(count)
+        force = 2 * z - 2 * (1 / gaps.conj() - np.eye(count)).sum(axis=1)
+        return float(np.sum(np.abs(z) ** 2) - np.log(np.abs(gaps)).sum()), force.view(float)
+
+    start = random.normal(0, math.sqrt(count) / 2, 2 * count)
+    settings = {"maxiter": 150, "ftol": _REPELLED}
+    return minimize(energy, start, jac=True, method="L-BFGS-B", options=settings).x.view(complex)

@@ -99,11 +99,13 @@ class Searcher:
             plain = Relaxation(landscape.settled_on.at(self.best), self._clock)
             proven = model.convex and plain.prove(_PROOF_GAP * self._cloud.zero_point)
             self.best, self._lowest = plain.point.u, plain.point.energy
-            if proven or plain.point.collapses or self._clock.expired:
+            if proven or model.has_no_minimum or self._clock.expired:
                 return [self._describe(plain.point, math.inf, proven)]
             self.notes = Notes(pool=[self.best])
 
-        rounds = [self._gather] * (not model.convex)
+        rounds = [self._break_symmetry] * (
+            not model.convex or not (model.omega or model.has_one_minimum)
+        )
         if model.omega:
             leaders = max(1, round(_LEADERS * self._settings.effort))
             rounds += [self._count, self._try_patterns, *[self._try_neighbours] * leaders]
@@ -127,16 +129,18 @@ class Searcher:
         self._note(pool)
         return pool
 
-    def _gather(self, pool: list[Candidate], starts: Starts, notes: Notes) -> list[Candidate]:
+    def _break_symmetry(
+        self, pool: list[Candidate], starts: Starts, notes: Notes
+    ) -> list[Candidate]:
         """Try the ways in which a cloud that is not convex may break its trap's symmetry."""
-        moves = [Move(pool[0].u), *starts.gatherings()]
+        moves = [Move(pool[0].u), *starts.breaking()]
         return self._narrow(self._relax(moves, _STEPS) or pool, starts, _STEPS)
 
     def _count(self, pool: list[Candidate], starts: Starts, notes: Notes) -> list[Candidate]:
         """Find about how many vortices there are."""
-        moves = starts.counting()
+        counts, moves = zip(*starts.counting(), strict=True)
         found = self._relax(moves, starts.steps)
-        notes.likely = [len(moves[i].add) for i in np.argsort([c.energy for c in found])] or [1]
+        notes.likely = [counts[i] for i in np.argsort([c.energy for c in found])] or [1]
         return self._distinct(pool + found)
 
     def _try_patterns(self, pool: list[Candidate], starts: Starts, notes: Notes) -> list[Candidate]:

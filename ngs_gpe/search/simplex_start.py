@@ -23,7 +23,7 @@ from .guesses import Fitted, Guess, profile, users_values
 from .landscape import Landscape
 from .searcher import Found
 from .simplex_mesh import starting_space
-from .start import FITTING_ROUNDS, MISSED, MISSED_MARK, Sizing, Start
+from .start import FITTING_ROUNDS, FOUND_ROUNDS, MISSED, MISSED_MARK, Sizing, Start
 from .survey import meshed_cloud
 
 # Candidates are told apart at 2e-5 of the cloud's depth, so the quadrature aims at this share.
@@ -71,8 +71,10 @@ class SimplexStart(Start):
         return starting_space(self.cloud, self.task.problem.domain, sizing)
 
     def fit(self, guess: Guess, space: HpSpace | None = None) -> Fitted:
-        rounds, refinement = FITTING_ROUNDS if space is None else 0, self.task.refinement
-        space = space or self.space()
+        return self._fitted(guess, space or self.space(), 0 if space else FITTING_ROUNDS)
+
+    def _fitted(self, guess: Guess, space: HpSpace, rounds: int) -> Fitted:
+        refinement = self.task.refinement
         assert isinstance(space, SimplexSpace)
         for rounds_left in range(rounds, -1, -1):
             grid, projector = space.triangulation, space.projector()
@@ -99,7 +101,9 @@ class SimplexStart(Start):
         if isinstance(found.space, SimplexSpace):
             return found.space, found.u
         if not (found.signature.vortices or self.cloud.model.convex):
-            return self.fit(lambda p: p.sample_function(found.space, found.u))[:2]
+            return self._fitted(
+                lambda p: p.sample_function(found.space, found.u), self.space(), FOUND_ROUNDS
+            )[:2]
         space = self.space(searched=True)
         if (
             found.signature.vortices

@@ -18,6 +18,8 @@ from .searcher import Found
 # A space is refined for a user's guess while it misses more than this share of its squared norm,
 # at most so many times, where an element misses this share of the worst.
 MISSED, FITTING_ROUNDS, MISSED_MARK = 1e-3, 3, 0.05
+# A minimum from a search is smooth, but may be a droplet in a far larger domain.
+FOUND_ROUNDS = 10
 
 
 class Sizing(NamedTuple):

@@ -25,7 +25,7 @@ from .box import BoxSurvey
 from .guesses import Fitted, Guess, profile, users_values
 from .landscape import Landscape
 from .searcher import Found
-from .start import FITTING_ROUNDS, MISSED, Sizing, Start
+from .start import FITTING_ROUNDS, FOUND_ROUNDS, MISSED, Sizing, Start
 from .tensor_mesh import starting_axes
 
 # Sizes at which a solve takes several gigabytes.
@@ -87,7 +87,7 @@ class TensorStart(Start):
         """
         axes, refinement = list(self.space().axes), self.task.refinement
         top = MAX_ORDER[len(axes)]
-        for _ in range(FITTING_ROUNDS):
+        for _ in range(FOUND_ROUNDS if to_the_ends else FITTING_ROUNDS):
             again = False
             for place, axis in enumerate(axes):
                 needed = _needed(axes, place, guess, aim / len(axes) / len(axis.orders))

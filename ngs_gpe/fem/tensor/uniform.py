@@ -18,6 +18,8 @@ from .product import ProductSpace
 
 # The preconditioner's α is this share of the coefficient's mean over the cloud.
 _LEVEL = 0.5
+# The dipoles' series takes this share of the waves that the points resolve.
+_DENSITY_WAVES = 0.85
 
 
 class UniformAxis:
@@ -73,7 +75,7 @@ class Fourier(Nodal):
     def __init__(
         self, axes: Sequence[UniformAxis], model: Model, potentials: np.ndarray, precision: type
     ) -> None:
-        windows = [Window(axis.low, axis.high, len(axis) - 1) for axis in axes]
+        windows = [Window(axis.low, axis.high, round(_DENSITY_WAVES * len(axis))) for axis in axes]
         super().__init__(axes, model, potentials, precision, windows)
         self._axes, self._volume = axes, float(np.prod([axis.step for axis in axes]))
         self._every = tuple(range(1, len(axes) + 1))
