@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
+from .analysis.measurable import Measurable
+from .analysis.observables import wall_energy
 from .analysis.stability import Stability, stability
 from .analysis.vortices import CUTOFF, Vortex, VortexLine, find_vortices
 from .energy.exact import exact_energy
@@ -31,7 +33,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class State:
+class State(Measurable):
     """A wave function of unit norm, with its energy and how it was found. It never changes.
 
     Attributes:
@@ -160,17 +162,11 @@ class State:
         """The state on each level, ending with this one."""
         return (*self.earlier, self)
 
-    def __call__(self, points: ArrayLike) -> np.ndarray:
-        """The n complex values at `points` (n, d); 0 outside the domain. A mixture has (n, k)."""
-        table = np.asarray(points, float)
-        if table.ndim < 2 and (self.dim == 1 or table.size in (0, self.dim)):
-            table = table.reshape(-1, self.dim)
-        if table.ndim < 2 or table.shape[-1] != self.dim:
-            raise ValueError(f"points must have shape (n, {self.dim}), not {table.shape}")
-        if np.isnan(table).any():
-            raise ValueError("points must not be NaN")
-        values = self.space.evaluate(self.coefficients, table.reshape(-1, self.dim))
-        return values.T.astype(complex).reshape(*table.shape[:-1], *self.coefficients.shape[:-1])
+    @cached_property
+    def touches_wall(self) -> bool:
+        """Whether the cloud presses on the wall, enough to raise E by more than its error."""
+        allowed = max(self.tol * max(1, abs(self.energy)), self.error_estimate)
+        return wall_energy(self.space, self._rows, self.energy_parts) > allowed
 
     def vortices(self, cutoff: float = CUTOFF) -> tuple[Vortex, ...] | tuple[VortexLine, ...]:
         """The vortices, from the axis outwards: points in 2D, lines in 3D.

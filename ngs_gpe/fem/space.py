@@ -1,7 +1,7 @@
 """What every kind of space offers. The algorithms above `fem/` are written against this alone."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import ngsolve as ng
@@ -22,6 +22,14 @@ class Samples(NamedTuple):
     weights: np.ndarray  # (n,)
     values: np.ndarray  # (k, n)
     potentials: np.ndarray  # (k, n)
+
+
+class Weighted(NamedTuple):
+    """A part of a quadrature rule, with functions at its n points."""
+
+    points: np.ndarray  # (d, n)
+    weights: np.ndarray  # (n,)
+    values: np.ndarray  # (k, n)
 
 
 class Projector(ABC):
@@ -151,6 +159,26 @@ class HpSpace(Space):
     @abstractmethod
     def squared_norm(self, u: np.ndarray) -> float:
         """∫ |u|²"""
+
+    @abstractmethod
+    def gradient(self, u: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """(k, n, d): that of the rows `u` at `points` (n, d); 0 outside the domain."""
+
+    @abstractmethod
+    def quadrature(self, u: np.ndarray, points: int = 0) -> Iterator[Weighted]:
+        """A rule that integrates x²|u|² of the rows `u`, and has about so many `points` or more."""
+
+    @abstractmethod
+    def mean(self, name: str, field: Field, u: np.ndarray) -> float:
+        """∫ f |u|² of the rows `u`, for a user's real field f, which may jump."""
+
+    @abstractmethod
+    def column(self, u: np.ndarray, axis: int, across: Sequence[np.ndarray]) -> np.ndarray:
+        """∫ |u|² of the rows `u` along `axis`, on the product of the other, rising coordinates."""
+
+    @abstractmethod
+    def wall_energy(self, u: np.ndarray, depth: float) -> float:
+        """∮ |u|² / 2δ of the rows `u`, at a distance δ from the wall of `depth` or less."""
 
     @abstractmethod
     def grid_function(self, u: np.ndarray) -> ng.GridFunction:

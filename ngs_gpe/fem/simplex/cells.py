@@ -51,18 +51,18 @@ class Cells:
         weights = polynomials.gauss(self.dim, npoints).weights
         if self.order == 1:
             return self.volumes[:, None] * weights
-        return np.abs(_adjugate(self._jacobians(npoints))[1]) * weights / math.factorial(self.dim)
+        return np.abs(adjugates(self._jacobians(npoints))[1]) * weights / math.factorial(self.dim)
 
     @cached_property
     def volumes(self) -> np.ndarray:
         """(k,)"""
         if self.order == 1:
-            return np.abs(_adjugate(self._jacobians(1))[1][:, 0]) / math.factorial(self.dim)
+            return np.abs(adjugates(self._jacobians(1))[1][:, 0]) / math.factorial(self.dim)
         return self.weights(self.order + 1).sum(axis=1)
 
     def inverse_jacobians(self, npoints: int) -> np.ndarray:
         """(d, d, k, n): ∂λₐ/∂xᵢ at [a, i], at the points of the Gauss rule."""
-        adjugate, determinant = _adjugate(self._jacobians(npoints))
+        adjugate, determinant = adjugates(self._jacobians(npoints))
         return adjugate / determinant
 
     def npoints(self, order: int) -> int:
@@ -77,7 +77,7 @@ class Cells:
         return coefficients[:, None] @ shapes.slopes(npoints)
 
 
-def _adjugate(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def adjugates(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The adjugates and determinants of matrices (d, d, ...)."""
     if len(matrix) == 1:
         adjugate = np.ones_like(matrix)

@@ -7,13 +7,17 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...parallel.threads import batches
-from . import polynomials
+from . import polynomials, series
 from .basis import basis
+from .cells import adjugates
 from .lattice import reference_lattice
 from .triangulation import Triangulation
 
 _SLACK = 1e-10
 _CURVED_CUTS = {2: 16, 3: 8}
+# With this many points to an element, it pays to go through the elements one by one. The points
+# are then sorted into bins of the second number.
+_CROWDED, _BIN = 15, 3
 
 
 def locate(triangulation: Triangulation, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -23,24 +27,27 @@ def locate(triangulation: Triangulation, points: np.ndarray) -> tuple[np.ndarray
     near = np.flatnonzero((np.abs(points) < 1e100).all(axis=1))
     if not near.size:
         return found, barycentric
-    elements, candidates = _pairs(triangulation, points[near])
-    candidates = near[candidates]
-
     corners = triangulation.points[triangulation.vertices]
     inverse = np.linalg.inv(corners[:, :dim] - corners[:, dim:])
+    bulges = _bulges(triangulation, inverse)
+    if dim > 1 and len(near) > _CROWDED * len(triangulation):
+        elements, candidates = _close_pairs(triangulation, points[near], inverse, bulges)
+    else:
+        elements, candidates = _pairs(triangulation, points[near])
+    candidates = near[candidates]
     local = np.einsum("ni,nia->na", points[candidates] - corners[elements, dim], inverse[elements])
     local = np.column_stack([local, 1 - local.sum(axis=1)])
     depth, curved = local.min(axis=1), triangulation.curved[elements]
     if curved.any():
         placed = np.zeros(len(points), bool)
         placed[candidates[~curved & (depth >= -_SLACK)]] = True
-        possible = curved & (depth > -_bulges(triangulation, inverse)[elements])
+        possible = curved & (depth > -bulges[elements])
         guesses, local[curved] = local.copy(), -1
         # The deepest candidate is nearly always the right one, so it goes first.
         while (open_ := np.flatnonzero(possible & ~placed[candidates])).size:
             open_ = open_[np.lexsort((-depth[open_], candidates[open_]))]
             open_ = open_[np.diff(candidates[open_], prepend=-1) > 0]
-            for batch in batches(len(open_), 2048):
+            for batch in batches(len(open_), 50_000):
                 some = open_[batch]
                 local[some] = _invert_maps(
                     triangulation, elements[some], points[candidates[some]], guesses[some]
@@ -67,15 +74,46 @@ def _pairs(triangulation: Triangulation, points: np.ndarray) -> tuple[np.ndarray
     return elements, np.fromiter(itertools.chain.from_iterable(lists), int, len(elements))
 
 
+def _close_pairs(
+    grid: Triangulation, points: np.ndarray, inverse: np.ndarray, bulges: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each element, paired with each point that lies in it or within its bulge."""
+    dim, count = grid.dim, max(round((len(points) / _BIN) ** (1 / grid.dim)), 1)
+    edges = np.quantile(points[:: 1 + len(points) // 20_000], np.arange(1, count) / count, axis=0).T
+    keys = np.ravel_multi_index(tuple(map(np.searchsorted, edges, points.T)), (count,) * dim)
+    ranked = np.argsort(keys, kind="stable")
+    starts = np.concatenate([[0], np.cumsum(np.bincount(keys, minlength=count**dim))])
+    rows = np.arange(0, count**dim, count).reshape((count,) * (dim - 1))
+    sorted_points, slack = points[ranked], 1e-9 * grid.sizes[:, None]
+    low, high = grid.extents[0] - slack, grid.extents[1] + slack
+    first, last = (np.array([*map(np.searchsorted, edges, end.T)]).T for end in (low, high))
+    maps = np.concatenate([inverse, -inverse.sum(axis=2, keepdims=True)], axis=2).swapaxes(1, 2)
+    origins, found = grid.points[grid.vertices[:, dim]], [np.zeros(0, int)] * len(grid)
+    met = ((low <= points.max(axis=0)) & (high >= points.min(axis=0))).all(axis=1)
+    for element in np.flatnonzero(met).tolist():
+        lows, highs = first[element], last[element] + 1
+        own = rows[tuple(map(slice, lows[:-1], highs[:-1]))].ravel()
+        begins, ends = starts[own + lows[-1]], starts[own + highs[-1]]
+        totals = np.cumsum(ends - begins)
+        members = np.repeat(ends - totals, ends - begins) + np.arange(totals[-1])
+        local = maps[element] @ (sorted_points.take(members, axis=0) - origins[element]).T
+        local[dim] += 1
+        found[element] = members[local.min(axis=0) >= -bulges[element] - 2 * _SLACK]
+    elements = np.repeat(np.arange(len(grid)), [len(members) for members in found])
+    return elements, ranked[np.concatenate(found)]
+
+
 def _bulges(triangulation: Triangulation, inverse: np.ndarray) -> np.ndarray:
     """(elements,): how far, in barycentric terms, each reaches out of its straight simplex."""
     dim, curved = triangulation.dim, np.flatnonzero(triangulation.curved)
+    bulges = np.zeros(len(triangulation))
+    if not curved.size:
+        return bulges
     last = triangulation.points[triangulation.vertices[curved, dim]]
     offsets = triangulation.cells(curved).coordinates(8).transpose(1, 2, 0) - last[:, None]
     moved = offsets @ inverse[curved] - polynomials.gauss(dim, 8).points[:, :dim]
-    bulges = np.zeros(len(triangulation))
     bulges[curved] = np.maximum(-moved.min(axis=(1, 2)), moved.sum(axis=2).max(axis=1))
-    return 1.5 * bulges + 1e-3
+    return 1.5 * bulges + 1e-3 * triangulation.curved
 
 
 def _invert_maps(
@@ -87,14 +125,16 @@ def _invert_maps(
     shapes = basis(dim, cells.order)
     slopes = cells.modes[:, None] @ (shapes.from_modes @ shapes.gradient)
     maps = np.concatenate([cells.modes[:, None], slopes], axis=1)  # (k, 1 + d, d, size)
+    maps = maps.reshape(len(maps), -1, shapes.size)
     active, result = np.arange(len(local)), np.full_like(local, -1.0)
     for turn in range(16):
         # A polynomial of high order runs wild outside its simplex, and low orders are cheap.
         local = np.maximum(local, -0.02)
         local /= local.sum(axis=1, keepdims=True)
-        values = polynomials.orthonormal(min(cells.order, 3) if turn < 2 else cells.order, local)
-        mapped = np.einsum("kain,kn->kia", maps[which[active], ..., : values.shape[1]], values)
-        step = np.linalg.solve(mapped[..., 1:], points[active, :, None] - mapped[..., :1])[..., 0]
+        order = min(cells.order, 3) if turn < 2 else cells.order
+        mapped = series.evaluate(maps, order, which[active], local).T.reshape(dim + 1, dim, -1)
+        adjugate, determinant = adjugates(mapped[1:].swapaxes(0, 1))
+        step = ((adjugate * (points[active].T - mapped[0])).sum(axis=1) / determinant).T
         local = local + np.column_stack([step, -step.sum(axis=1)])
         if turn >= 2:
             done = np.abs(step).max(axis=1) < 1e-8

@@ -1,6 +1,6 @@
 """The hp space on simplices: NGSolve's complex H1 space, with an order for each element."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import ngsolve as ng
 import numpy as np
@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from ...geometry.domains import as_domain
 from ...geometry.fields import Field
 from ...model.model import Model
-from ...parallel.threads import CACHE_SIZE, batches
+from ...parallel.threads import batches
 from ..lattice import SKIRT, Lattice
-from ..space import HpSpace, Samples, checked_orders
-from . import polynomials
+from ..space import HpSpace, Samples, Weighted, checked_orders
+from . import columns, measures, polynomials, series
 from .discretisation import SimplexDiscretisation
 from .forms import split
 from .lattice import reference_lattice, sample_lattice
@@ -95,6 +95,22 @@ class SimplexSpace(Numbering, HpSpace):
         pairs = zip(self.blocks, map(split, self.gather(u)), strict=True)
         return float(sum(np.vdot(parts, block.forms.mass.apply(parts)) for block, parts in pairs))
 
+    def gradient(self, u: np.ndarray, points: np.ndarray) -> np.ndarray:
+        parts = batches(len(points), _LOCATED_AT_ONCE) or [slice(0)]
+        return np.hstack([measures.gradient(self, u, points[part]) for part in parts])
+
+    def quadrature(self, u: np.ndarray, points: int = 0) -> Iterator[Weighted]:
+        return measures.quadrature(self, u, points)
+
+    def mean(self, name: str, field: Field, u: np.ndarray) -> float:
+        return measures.mean(self, name, field, u)
+
+    def column(self, u: np.ndarray, axis: int, across: Sequence[np.ndarray]) -> np.ndarray:
+        return columns.column(self, self.evaluate, u, axis, across)
+
+    def wall_energy(self, u: np.ndarray, depth: float) -> float:
+        return measures.wall_energy(self, u, depth)
+
     def grid_function(self, u: np.ndarray) -> ng.GridFunction:
         native = np.append(u, 0).astype(complex)
         for block in self.blocks if self.dim == 3 else ():
@@ -140,11 +156,9 @@ class SimplexSpace(Numbering, HpSpace):
         """The values at one point of each of the `elements`; 0 where that is -1."""
         values = np.zeros((*modes.shape[:-2], len(elements)), modes.dtype)
         orders = np.where(elements < 0, 0, self.orders[elements])
-        for order in np.unique(orders[orders > 0]):
-            rows, size = np.flatnonzero(orders == order), polynomials.size(self.dim, order)
-            for batch in batches(len(rows), CACHE_SIZE / size):
-                some = rows[batch]
-                table = polynomials.orthonormal(order, barycentric[some])
-                local = modes[..., elements[some], :size]
-                values[..., some] = np.einsum("...kn,kn->...k", local, table)
+        by_element = modes.reshape(-1, *modes.shape[-2:]).swapaxes(0, 1)
+        for order in np.unique(orders[orders > 0]).tolist():
+            rows = np.flatnonzero(orders == order)
+            found = series.evaluate(by_element, order, elements[rows], barycentric[rows])
+            values[..., rows] = found.T.reshape(*modes.shape[:-2], -1)
         return values

@@ -16,6 +16,8 @@ from .cells import Cells
 
 # The order of the geometry on curved walls: where it starts, and its limit.
 CURVE_ORDERS = {1: (1, 1), 2: (10, 18), 3: (8, 12)}
+# A curved element is sampled at so many cuts, and reaches beyond them by less than this share.
+_SAMPLED_CUTS, _MARGIN = 8, 0.02
 
 
 class Triangulation:
@@ -73,6 +75,21 @@ class Triangulation:
     def sizes(self) -> np.ndarray:
         """(elements,) the largest extent along an axis."""
         return np.ptp(self.points[self.vertices], axis=1).max(axis=1)
+
+    @cached_property
+    def extents(self) -> np.ndarray:
+        """(2, elements, d) the low and the high corner of a box around each element."""
+        corners = self.points[self.vertices]
+        boxes = np.array([corners.min(axis=1), corners.max(axis=1)])
+        if (curved := np.flatnonzero(self.curved)).size:
+            free = polynomials.multi_indices(self.dim, _SAMPLED_CUTS) / _SAMPLED_CUTS
+            table = polynomials.orthonormal(
+                self._maps.order, np.column_stack([free, 1 - free.sum(axis=1)])
+            )
+            nodes = self._maps.modes @ table.T
+            margin = _MARGIN * self.sizes[curved, None]
+            boxes[:, curved] = nodes.min(axis=2) - margin, nodes.max(axis=2) + margin
+        return boxes
 
     @cached_property
     def centres(self) -> np.ndarray:

@@ -155,12 +155,18 @@ class Axis:
         """The interval that holds each point; the nearest for one outside."""
         return np.searchsorted(self.breaks[1:-1], x, "right")
 
-    def local(self, place: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The dofs of one interval, and their functions at `x`: (points, dofs)."""
+    def local(
+        self, place: int, x: np.ndarray, derivative: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The dofs of one interval, and their functions or derivatives at `x`: (points, dofs)."""
         t = 2 * (x - self.breaks[place]) / self.lengths[place] - 1
         dofs = np.arange(self._starts[place], self._starts[place + 1] + 1) - (not self.periodic)
         kept = (dofs >= 0) & (dofs < self.size + self.periodic)
-        return dofs[kept] % max(self.size, 1), reference(int(self.orders[place])).table(t)[:, kept]
+        shapes = reference(int(self.orders[place]))
+        table = shapes.table(t)
+        if derivative:
+            table = table @ shapes.slopes * (2 / self.lengths[place])
+        return dofs[kept] % max(self.size, 1), table[:, kept]
 
     def table(self, x: np.ndarray, derivative: bool = False) -> np.ndarray:
         """(points, dofs): the functions, or their derivatives, at `x`; 0 outside the axis."""

@@ -19,6 +19,8 @@ from ..space import Projector, Samples, Space, check_vector, turned_back
 _SAMPLES = 30_000
 # Zeros are looked for on at most so many points, and on this many for each dof of an axis.
 _LATTICE_POINTS, _POINTS_PER_DOF = {2: 1_000_000, 3: 600_000}, 1.5
+# From so many points on, a grid that holds them is used if it is at most so many times larger.
+_LEAST_GRID, _SPARSEST = 4096, 4
 
 
 class ProductAxis(Protocol):
@@ -38,8 +40,10 @@ class ProductAxis(Protocol):
     def interval_of(self, x: np.ndarray) -> np.ndarray:
         """The interval that holds each point."""
 
-    def local(self, place: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The dofs of one interval, and their functions at `x`: (points, dofs)."""
+    def local(
+        self, place: int, x: np.ndarray, derivative: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The dofs of one interval, and their functions or derivatives at `x`: (points, dofs)."""
 
 
 class ProductSpace(Space):
@@ -91,11 +95,20 @@ class ProductSpace(Space):
         return values
 
     def evaluate(self, u: np.ndarray, points: np.ndarray) -> np.ndarray:
+        if (axes := _grid_of(points)) is not None:
+            places = map(np.searchsorted, axes, points.T)
+            values = self.on_grid(u, axes)[(..., *places)]
+            return np.where(np.isnan(values), 0, values)
         array = self.array(np.atleast_2d(u))
         return self.evaluate_leading(np.moveaxis(array, 0, -1), points).T.reshape(*u.shape[:-1], -1)
 
-    def evaluate_leading(self, array: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """(n, ...): `array` at `points` (n, c) of its first c axes, which are the space's."""
+    def evaluate_leading(
+        self, array: np.ndarray, points: np.ndarray, slope: int | None = None
+    ) -> np.ndarray:
+        """(n, ...): `array` at `points` (n, c) of its first c axes, which are the space's.
+
+        With a `slope`, it is the derivative along that axis.
+        """
         count, rest = points.shape[1], array.shape[points.shape[1] :]
         x = [self.wrapped(i, points[:, i]) for i in range(count)]
         inside = np.flatnonzero(np.all([self._inside(i, x[i]) for i in range(count)], axis=0))
@@ -111,7 +124,7 @@ class ProductSpace(Space):
             flat = np.ascontiguousarray(block, values.dtype).reshape(len(block), -1)
             for batch in batches(len(members), 4 * CACHE_SIZE / flat.shape[1] if flat.size else 0):
                 some = inside[members[batch]]
-                tables = [self.axes[i].local(cell[i], x[i][some])[1] for i in range(count)]
+                tables = [self.axes[i].local(cell[i], x[i][some], i == slope)[1] for i in range(count)]
                 values[some] = _contract(tables, flat).reshape(-1, *rest)
 
         if order.size and array.size:
@@ -210,6 +223,18 @@ def outer(factors: Sequence[np.ndarray]) -> np.ndarray:
     for factor in factors:
         result = np.multiply.outer(result, factor)
     return result
+
+
+def _grid_of(points: np.ndarray) -> list[np.ndarray] | None:
+    """The coordinates on each axis, if many `points` (n, d) fill much of their product."""
+    if len(points) < _LEAST_GRID or points.shape[1] == 1:
+        return None
+    axes = []
+    for x in points.T:
+        axes.append(np.unique(x))
+        if len(axes[-1]) > _LEAST_GRID or math.prod(map(len, axes)) > _SPARSEST * len(points):
+            return None
+    return axes
 
 
 def _contract(tables: list[np.ndarray], flat: np.ndarray) -> np.ndarray:

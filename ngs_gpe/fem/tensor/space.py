@@ -17,6 +17,7 @@ from .axis import Axis, AxisRule
 from .collocation import Collocation
 from .convolution import whole_windows, windows_for
 from .galerkin import Galerkin, rotated
+from .measures import TensorMeasures
 from .native import native_function, native_mesh, native_space
 from .product import ProductSpace
 
@@ -26,7 +27,7 @@ MAX_ORDER = {1: 32, 2: 32, 3: 24}
 _ROUND_OFF = 1e-13
 
 
-class TensorSpace(ProductSpace, HpSpace):
+class TensorSpace(TensorMeasures, HpSpace):
     """See `HpSpace`. An element is a product of intervals, and counts as their highest order.
 
     `mesh` may also be a list of axes. The NGSolve objects are made when they are first asked for.

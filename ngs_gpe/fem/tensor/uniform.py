@@ -45,9 +45,11 @@ class UniformAxis:
         """There is one interval."""
         return np.zeros(len(x), int)
 
-    def local(self, place: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """All dofs, and their functions at `x`."""
-        return np.arange(len(self)), self.table(x)
+    def local(
+        self, place: int, x: np.ndarray, derivative: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """All dofs, and their functions or derivatives at `x`."""
+        return np.arange(len(self)), self.table(x, derivative)
 
 
 class UniformGrid(ProductSpace):
