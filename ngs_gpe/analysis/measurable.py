@@ -70,7 +70,9 @@ class Measurable:
         if not isinstance(other, Measurable):
             raise TypeError(f"other must be a state, not {type(other).__name__}")
         if self.space.dim != other.space.dim:
-            raise ValueError(f"a {self.space.dim}D state has no overlap with a {other.space.dim}D one")
+            raise ValueError(
+                f"a {self.space.dim}D state has no overlap with a {other.space.dim}D one"
+            )
         if len(self._rows) != len(other._rows):
             raise ValueError(
                 f"the states have {len(self._rows)} and {len(other._rows)} components; "

@@ -13,8 +13,9 @@ from ...parallel.threads import batches
 from .measures import masses
 from .numbering import Numbering
 
-# By dimension: the most lines along each side of an image, and the intervals on a line.
-_LINES, _INTERVALS = {2: 2048, 3: 80}, {2: 200, 3: 24}
+# By dimension: the fewest and the most lines along a side of an image. Between those there are so
+# many for each dof along it, and more on a straight mesh, where points are quicker to locate.
+_LINES, _PER_DOF, _STRAIGHT = {2: (1500, 3000), 3: (60, 160)}, 2.4, 1.6
 _GAUSS_POINTS = 4
 # The elements that hold less than this share of the cloud together are left out.
 _NEGLIGIBLE = 1e-13
@@ -30,8 +31,11 @@ def column(
 ) -> np.ndarray:
     """See `HpSpace.column`."""
     dim, image = space.dim, np.zeros([len(x) for x in across])
+    fewest, most = _LINES[dim]
+    count = max(_PER_DOF * space.ndof ** (1 / dim), fewest)
+    count = int(min(count * (1 if space.triangulation.curved.any() else _STRAIGHT), most))
     gradings = _gradings(space, u)
-    breaks = _spread(*gradings.pop(axis), _INTERVALS[dim] + 1)
+    breaks = _spread(*gradings.pop(axis), count // _GAUSS_POINTS + 2)
     t, w = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
     halves = np.diff(breaks)[:, None] / 2
     along, weights = (breaks[:-1, None] + halves * (t + 1)).ravel(), (halves * w).ravel()
@@ -41,7 +45,7 @@ def column(
     if not all(map(len, pixels)):
         return image
     lines = [
-        x if len(x) <= _LINES[dim] else _spread(*grading, _LINES[dim], (x[0], x[-1]))
+        x if len(x) <= count else _spread(*grading, count, (x[0], x[-1]))
         for x, grading in zip(pixels, gradings, strict=True)
     ]
     parts = []

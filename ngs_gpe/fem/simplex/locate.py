@@ -1,5 +1,6 @@
 """Find the elements that hold given points."""
 
+import functools
 import itertools
 from collections.abc import Iterator, Sequence
 
@@ -18,6 +19,11 @@ _CURVED_CUTS = {2: 16, 3: 8}
 # With this many points to an element, it pays to go through the elements one by one. The points
 # are then sorted into bins of the second number.
 _CROWDED, _BIN = 15, 3
+# Newton's method on a curved element: its turns, its longest step in barycentric terms, and the
+# share of a step below which the iterate counts as held at the element's rim.
+_MOST_TURNS, _LONGEST_STEP, _HELD = 24, 0.25, 0.05
+# It starts at the centre of an element whose bulge is the inverse of this, or more.
+_INWARDS = 2
 
 
 def locate(triangulation: Triangulation, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -37,28 +43,39 @@ def locate(triangulation: Triangulation, points: np.ndarray) -> tuple[np.ndarray
     candidates = near[candidates]
     local = np.einsum("ni,nia->na", points[candidates] - corners[elements, dim], inverse[elements])
     local = np.column_stack([local, 1 - local.sum(axis=1)])
-    depth, curved = local.min(axis=1), triangulation.curved[elements]
+    depth, curved = _least(local), triangulation.curved[elements]
     if curved.any():
         placed = np.zeros(len(points), bool)
         placed[candidates[~curved & (depth >= -_SLACK)]] = True
         possible = curved & (depth > -bulges[elements])
-        guesses, local[curved] = local.copy(), -1
+        # The map is singular along an edge between two facets of a smooth wall, and traps Newton's
+        # method there. So that starts the further inside, the more an element is bent.
+        inwards = np.minimum(_INWARDS * bulges[elements, None], 1)
+        guesses, local[curved] = (1 - inwards) * np.maximum(local, 0) + inwards / (dim + 1), -1
         # The deepest candidate is nearly always the right one, so it goes first.
-        while (open_ := np.flatnonzero(possible & ~placed[candidates])).size:
-            open_ = open_[np.lexsort((-depth[open_], candidates[open_]))]
-            open_ = open_[np.diff(candidates[open_], prepend=-1) > 0]
+        waiting = np.flatnonzero(possible & ~placed[candidates])
+        waiting = waiting[np.argsort(candidates[waiting] + 1 / (2 + np.exp(depth[waiting])))]
+        while waiting.size:
+            first = np.diff(candidates[waiting], prepend=-1) > 0
+            open_ = np.sort(waiting[first])
             for batch in batches(len(open_), 50_000):
                 some = open_[batch]
                 local[some] = _invert_maps(
                     triangulation, elements[some], points[candidates[some]], guesses[some]
                 )
-            possible[open_], placed[candidates[open_]] = False, local[open_].min(axis=1) >= -_SLACK
+            placed[candidates[open_]] = _least(local[open_]) >= -_SLACK
+            waiting = waiting[~first & ~placed[candidates[waiting]]]
 
-    depth = local.min(axis=1)
+    depth = _least(local)
     inside = np.flatnonzero(depth >= -_SLACK)
     inside = inside[np.argsort(depth[inside], kind="stable")]  # The deepest is written last.
     found[candidates[inside]], barycentric[candidates[inside]] = elements[inside], local[inside]
     return found, barycentric
+
+
+def _least(local: np.ndarray) -> np.ndarray:
+    """The least of each short row, many times quicker than `min(axis=1)`."""
+    return functools.reduce(np.minimum, local.T)
 
 
 def _pairs(triangulation: Triangulation, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -127,23 +144,33 @@ def _invert_maps(
     maps = np.concatenate([cells.modes[:, None], slopes], axis=1)  # (k, 1 + d, d, size)
     maps = maps.reshape(len(maps), -1, shapes.size)
     active, result = np.arange(len(local)), np.full_like(local, -1.0)
-    for turn in range(16):
-        # A polynomial of high order runs wild outside its simplex, and low orders are cheap.
-        local = np.maximum(local, -0.02)
-        local /= local.sum(axis=1, keepdims=True)
-        order = min(cells.order, 3) if turn < 2 else cells.order
-        mapped = series.evaluate(maps, order, which[active], local).T.reshape(dim + 1, dim, -1)
+    local, points = _clamped(local.T), points.T
+    for turn in range(_MOST_TURNS):
+        order = min(cells.order, 3) if turn < 2 else cells.order  # Low orders are cheap.
+        mapped = series.evaluate(maps, order, which[active], local.T)
+        mapped = np.ascontiguousarray(mapped.T).reshape(dim + 1, dim, -1)
         adjugate, determinant = adjugates(mapped[1:].swapaxes(0, 1))
-        step = ((adjugate * (points[active].T - mapped[0])).sum(axis=1) / determinant).T
-        local = local + np.column_stack([step, -step.sum(axis=1)])
+        step = (adjugate * (points[:, active] - mapped[0])).sum(axis=1)
+        step /= np.where(determinant == 0, 1e-300, determinant)
+        step = np.vstack([step, -step.sum(axis=0)])
+        length = np.abs(step).max(axis=0)
+        reached = local + step * (_LONGEST_STEP / np.maximum(length, _LONGEST_STEP))
+        before, local = local, _clamped(reached)
         if turn >= 2:
-            done = np.abs(step).max(axis=1) < 1e-8
-            result[active[done]] = local[done]
-            going = ~done & ((local.min(axis=1) > -0.02) | (turn < 4))
-            active, local = active[going], local[going]
+            done = length < 1e-7
+            result[active[done]] = reached.T[done]
+            # A point outside pulls at an iterate that the clamp holds in place.
+            going = ~done & (np.abs(local - before).max(axis=0) > _HELD * np.minimum(length, 1))
+            active, local = active[going], local[:, going]
         if not active.size:
             break
     return result
+
+
+def _clamped(local: np.ndarray) -> np.ndarray:
+    """Points (d + 1, n), kept near the simplex: a polynomial of high order runs wild outside."""
+    local = np.maximum(np.ascontiguousarray(local), -0.02)
+    return local / local.sum(axis=0)
 
 
 def locate_grid(

@@ -15,8 +15,8 @@ from .locate import locate
 from .numbering import Numbering
 from .potential import BUDGET, Potential
 
-# The error to aim at in the mean of a rough field, as a share of its typical size.
-_MEAN_ERROR = 1e-11
+# The error to aim at in the mean of a rough field, as a share of its typical size, by dimension.
+_MEAN_ERROR = {1: 1e-12, 2: 1e-11, 3: 1e-8}
 # Points beside the wall stay within this share of their element's height.
 _DEEPEST = 0.4
 
@@ -91,7 +91,7 @@ def mean(space: Numbering, name: str, field: Field, u: np.ndarray) -> float:
     rough = grid.sample(name, field, np.arange(len(grid)), polynomials.gauss(dim, 3).points)
     fields.require_real(name, rough)
     shares = masses(space, modes)
-    target = _MEAN_ERROR * (float(shares @ np.abs(rough).mean(axis=1)) or shares.sum() or 1)
+    target = _MEAN_ERROR[dim] * (float(shares @ np.abs(rough).mean(axis=1)) or shares.sum() or 1)
     prepared, total = Potential(field, space, target, shares / grid.volumes, None, BUDGET), 0.0
     for block in space.blocks:
         order = block.shapes.order

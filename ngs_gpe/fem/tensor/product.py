@@ -124,7 +124,9 @@ class ProductSpace(Space):
             flat = np.ascontiguousarray(block, values.dtype).reshape(len(block), -1)
             for batch in batches(len(members), 4 * CACHE_SIZE / flat.shape[1] if flat.size else 0):
                 some = inside[members[batch]]
-                tables = [self.axes[i].local(cell[i], x[i][some], i == slope)[1] for i in range(count)]
+                tables = [
+                    self.axes[i].local(cell[i], x[i][some], i == slope)[1] for i in range(count)
+                ]
                 values[some] = _contract(tables, flat).reshape(-1, *rest)
 
         if order.size and array.size:
