@@ -1,4 +1,17 @@
-"""Ground states of rotating Bose–Einstein condensates with hp-adaptive finite elements."""
+"""Ground states of rotating Bose–Einstein condensates with hp-adaptive finite elements.
+
+    import ngs_gpe as gpe
+
+    trap = lambda x, y: (x * x + y * y) / 2
+    problem = gpe.Problem(gpe.box((-6, 6), (-6, 6)), trap, beta=100, omega=0.5)
+    state = gpe.ground_state(problem, tol=1e-6)
+    print(state)  # the energy, its error, and whether the solve converged
+    print(state.widths, state.vortices())
+    state.plot()
+
+`Problem` and `Mixture` state what to solve, and `Condensate` makes a problem from laboratory units.
+`ground_state` and `sweep` solve. A `State` measures, draws and saves itself; `load` reads it back.
+"""
 
 import importlib as _importlib
 import typing as _typing
@@ -8,6 +21,7 @@ from . import released as _released
 from .adapt.decays import Decays, Trial
 from .adapt.marking import mark_bulk, mark_maximum
 from .adapt.trials import CompetitiveTrials
+from .analysis.observables import ColumnDensity
 from .analysis.stability import Stability, Verdict
 from .analysis.vortices import Vortex, VortexLine
 from .driver import ground_state
@@ -45,6 +59,7 @@ if _typing.TYPE_CHECKING:
 _released.keep_names()
 
 __all__ = [
+    "ColumnDensity",
     "CompetitiveTrials",
     "Condensate",
     "ConfinementWarning",

@@ -255,6 +255,8 @@ class State(Measurable):
         ax: "Axes | None" = None,
         window: str | ArrayLike | None = None,
         plane: str | tuple[str, float] | None = None,
+        axis: str | None = None,
+        line: str | ArrayLike | None = None,
         vortices: bool = True,
         units: "Condensate | None" = None,
         cmap: "str | Colormap | None" = None,
@@ -266,7 +268,8 @@ class State(Measurable):
         """Plot with matplotlib, and return the axes.
 
         Args:
-            kind: "density", "phase", "mesh" (the elements, coloured by order), "decays" (what
+            kind: "density", "phase", "column" (an absorption image), "cut" (the density along a
+                line), "velocity", "mesh" (the elements, coloured by order), "decays" (what
                 each trial would gain), "choices" (how each element is refined) or "convergence".
                 The last level refines nothing, so see `levels` for the choices.
             ax: The axes to draw on; by default those of a new pyplot figure.
@@ -274,9 +277,12 @@ class State(Measurable):
                 (low, high) range for each axis of the figure.
             plane: The slice of a 3D state: "x", "y" or "z" (the default) through the centre of
                 mass, or a pair such as ("z", 0.5).
-            vortices: Mark the vortices on the density and the phase.
-            units: A `Condensate`, for micrometres and atoms per µmᵈ. `window`, `plane`, `vmin`
-                and `vmax` are then in those units too.
+            axis: The line of sight of a "column": by default "z", or "y" for a 2D state.
+            line: That of a "cut": "x" (the default), "y" or "z" through the centre of mass, or
+                a pair of points.
+            vortices: Mark the vortices on the density, the phase and the velocity.
+            units: A `Condensate`, for micrometres and atoms per µmᵈ. `window`, `plane`, `line`,
+                `vmin` and `vmax` are then in those units too.
             cmap: A matplotlib colour map, or its name, for the density, phase or mesh.
             vmin, vmax: The ends of the scale of the density or the orders.
             colorbar: Show the colour bar, or the legend of the choices.
@@ -284,7 +290,7 @@ class State(Measurable):
         """
         from .views.figures import Look, plot
 
-        look = Look(window, plane, vortices, cmap, vmin, vmax, colorbar)
+        look = Look(window, plane, vortices, cmap, vmin, vmax, colorbar, axis, line)
         return plot(self, kind, ax, look, units, title)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -2,12 +2,13 @@
 
 import dataclasses
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import ngsolve as ng
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
 from ..geometry import fields
@@ -16,6 +17,12 @@ from ..geometry.fields import Field
 from ..tables import Table
 from .model import Model
 from .terms import Contact, Dipolar, Interaction, Term
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
+
+    from .units import Condensate
 
 # A summary lists so many regions.
 _MOST_NAMES = 6
@@ -109,6 +116,31 @@ class Problem:
     def replace(self, **changes: Any) -> "Problem":
         """A problem like this one, with the named arguments changed."""
         return type(self)(**self.arguments | changes)
+
+    def plot(
+        self,
+        *,
+        ax: "Axes | Sequence[Axes] | None" = None,
+        window: "str | ArrayLike | None" = None,
+        plane: str | tuple[str, float] | None = None,
+        units: "Condensate | None" = None,
+        cmap: "str | Colormap | None" = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
+        colorbar: bool = True,
+        title: str | None = None,
+    ) -> Any:
+        """Plot the potential with matplotlib, and return the axes.
+
+        The arguments are those of `State.plot`. By default the window is the domain, and a plane
+        goes through its middle. With `units`, the potential is V / h in Hz. A mixture has a curve
+        for each component in 1D; otherwise it has a panel for each, and a list of axes.
+        """
+        from ..views.subject import Look
+        from ..views.traps import plot_trap
+
+        look = Look(window, plane, False, cmap, vmin, vmax, colorbar)
+        return plot_trap(self, ax, look, units, title)
 
     def __repr__(self) -> str:
         return self._table().text()

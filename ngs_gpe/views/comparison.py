@@ -34,6 +34,8 @@ def plot_states(
     columns: int | None = None,
     window: str | ArrayLike | None = None,
     plane: str | tuple[str, float] | None = None,
+    axis: str | None = None,
+    line: str | ArrayLike | None = None,
     vortices: bool = True,
     units: Condensate | Sequence[Condensate] | None = None,
     cmap: str | Colormap | None = None,
@@ -56,7 +58,7 @@ def plot_states(
     if isinstance(title, list | tuple) and titles is None:
         title, titles = None, title
     check_title(title)
-    look = Look(window, plane, vortices, cmap, vmin, vmax, colorbar)
+    look = Look(window, plane, vortices, cmap, vmin, vmax, colorbar, axis, line)
     drawing, (members, names) = find_kind(kind, look), _members(states)
     names = names if titles is None else _one_each("titles", titles, len(members))
     for name in names:
@@ -132,7 +134,7 @@ def _subjects(
 ) -> list[Subject | None]:
     """Each state through the smallest window that holds the windows of all."""
     subjects = [
-        None if state is None else Subject.find(state, look, own, kind.window or "domain")
+        None if state is None else kind.find(state, look, own, kind.window or "domain")
         for state, own in zip(states, units, strict=True)
     ]
     windows = np.array([subject.window for subject in subjects if subject])

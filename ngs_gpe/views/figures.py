@@ -11,7 +11,6 @@ from ..model.units import Condensate
 from ..state import State
 from ..storage.atomic import PathLike, replacing, writable
 from ..summaries import caption
-from . import maps
 from .canvas import TALL, axes_for
 from .kinds import Kind, find_kind
 from .measures import units_of
@@ -37,7 +36,7 @@ def plot(
     """See `State.plot`."""
     check_title(title)
     drawing = find_kind(kind, look)
-    subject = Subject.find(state, look, units_of(gas), drawing.window or "domain")
+    subject = drawing.find(state, look, units_of(gas), drawing.window or "domain")
     with axes_for(ax, subject.shape if drawing.window else None) as axes:
         scale = draw_panel(axes, drawing, subject, title)
         share_scale([scale], look, [axes], subject.shape)
@@ -47,7 +46,7 @@ def plot(
 def draw_panel(ax: Axes, kind: Kind, subject: Subject, title: str | None) -> Scale | None:
     """Draw on one pair of axes, all but the colour bar."""
     scale = (kind.curve if subject.state.dim == 1 else kind.map)(ax, subject)
-    note = maps.note(subject) if kind.window and subject.state.dim > 1 else ""
+    note = kind.note(subject) if kind.window and subject.state.dim > 1 else ""
     add_heading(ax, note, title, centred=(subject.shape or 1) > TALL)
     return scale
 

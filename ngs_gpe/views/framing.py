@@ -131,16 +131,26 @@ def find_window(
 ) -> np.ndarray:
     """The (low, high) range of each axis of a figure, in its `units`."""
     axes = list(range(state.dim)) if plane is None else plane.others
+    return find_range(state, window, cloud, axes, units)
+
+
+def find_range(
+    state: State, window: Any, cloud: Extent, axes: list[int], units: Units
+) -> np.ndarray:
+    """The (low, high) range of each of the coordinates `axes`, in the `units`."""
     if isinstance(window, str):
         if checks.one_of("window", window, ("cloud", "domain")) == "cloud":
             return units.length * cloud_box(state, cloud)[axes]
         return units.length * domain_box(state.space.triangulation)[axes]
+    return checked_ranges(window, len(axes), '"cloud", "domain"')
+
+
+def checked_ranges(window: Any, count: int, names: str) -> np.ndarray:
+    """(count, 2): a user's window, which is not one of the `names`."""
     try:
-        ranges = np.array(window, float).reshape(len(axes), 2)
+        ranges = np.array(window, float).reshape(count, 2)
     except (TypeError, ValueError):
         ranges = np.zeros((1, 2))
     if not (np.isfinite(ranges).all() and (ranges[:, 0] < ranges[:, 1]).all()):
-        raise ValueError(
-            f'window must be "cloud", "domain" or {len(axes)} (low, high) ranges, not {window!r}'
-        )
+        raise ValueError(f"window must be {names} or {count} (low, high) ranges, not {window!r}")
     return ranges

@@ -1,5 +1,6 @@
 """The units in which a picture shows lengths and densities."""
 
+import math
 from typing import NamedTuple
 
 from ..model.units import Condensate
@@ -13,6 +14,16 @@ class Units(NamedTuple):
     length: float = 1.0  # what a length of 1 in the problem is shown as
     atoms: float = 1.0
     name: str = ""  # of the unit of length
+    hertz: float = 1.0  # what a potential of 1 is shown as
+
+    @property
+    def speed(self) -> float:
+        """What a velocity of 1 is shown as: ℓω, in µm/ms, which is mm/s."""
+        return self.length * 2 * math.pi * self.hertz / 1000 if self.name else 1.0
+
+    def speed_label(self, name: str) -> str:
+        """The `name` of a velocity, with its unit."""
+        return f"{name} (mm/s)" if self.name else name
 
     def density(self, dim: int) -> float:
         """What a density of 1 over `dim` dimensions is shown as."""
@@ -39,4 +50,4 @@ def units_of(gas: Condensate | None) -> Units:
         return Units()
     if not isinstance(gas, Condensate):
         raise TypeError(f"units must be the Condensate that made the problem, not {gas!r}")
-    return Units(gas.micrometres(1.0), gas.atoms, "µm")
+    return Units(gas.micrometres(1.0), gas.atoms, "µm", gas.hertz(1.0))

@@ -28,6 +28,8 @@ class Look:
     vmin: float | None = None
     vmax: float | None = None
     colorbar: bool = True
+    axis: Any = None
+    line: Any = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.cmap, str | Colormap | None):
