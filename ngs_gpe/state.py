@@ -90,6 +90,11 @@ class State(Measurable):
         return float(sum(self.error_parts))
 
     @property
+    def allowed_error(self) -> float:
+        """The error of the energy that the tolerance allows: tol × max(1, |E|)."""
+        return self.tol * max(1, abs(self.energy))
+
+    @property
     def chemical_potential(self) -> float:
         """μ = ⟨u, Hu⟩; for contact interaction that is E + ½β ∫|u|⁴."""
         if self.coefficients.ndim == 1:
@@ -165,7 +170,7 @@ class State(Measurable):
     @cached_property
     def touches_wall(self) -> bool:
         """Whether the cloud presses on the wall, enough to raise E by more than its error."""
-        allowed = max(self.tol * max(1, abs(self.energy)), self.error_estimate)
+        allowed = max(self.allowed_error, self.error_estimate)
         return wall_energy(self.space, self._rows, self.energy_parts) > allowed
 
     def vortices(self, cutoff: float = CUTOFF) -> tuple[Vortex, ...] | tuple[VortexLine, ...]:
@@ -197,7 +202,7 @@ class State(Measurable):
         rows, model = np.atleast_2d(self.coefficients), problem.model
         if (model.dim, model.components) != (self.dim, len(rows)):
             raise ValueError("this state does not belong to that problem: their shapes differ")
-        allowed = self.tol * max(1, abs(self.energy)) + self.error_estimate
+        allowed = self.allowed_error + self.error_estimate
         if abs(exact_energy(model, self.space, rows).energy - self.energy) > _SAME_ENERGY * allowed:
             raise ValueError("this state does not belong to that problem: the energies differ")
         return Functional(self.space, self.space.discretise(model, rows, exact=False)).at(rows)
@@ -253,10 +258,10 @@ class State(Measurable):
         kind: str = "density",
         *,
         ax: "Axes | None" = None,
-        window: str | ArrayLike | None = None,
+        window: "str | ArrayLike | None" = None,
         plane: str | tuple[str, float] | None = None,
         axis: str | None = None,
-        line: str | ArrayLike | None = None,
+        line: "str | ArrayLike | None" = None,
         vortices: bool = True,
         units: "Condensate | None" = None,
         cmap: "str | Colormap | None" = None,

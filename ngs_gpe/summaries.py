@@ -34,9 +34,9 @@ def state_table(state: State) -> Table:
     momentum = round(state.angular_momentum, 6) + 0.0
     rows = [
         ("energy E", _digits(state.energy, error, guard=3)),
-        ("error estimate", f"{error:.1e} (tol = {state.tol:g})"),
+        ("error estimate", f"{error:.1e} ({_allowance(state)})"),
         ("converged", f"{'yes' if state.converged else 'no'}: {reason.explanation}"),
-        ("chemical potential μ", _digits(state.chemical_potential, rough, guard=3)),
+        *_component_rows(state, rough),
         *([("angular momentum L", f"{momentum:.6f}")] if state.dim > 1 else []),
         ("dofs", f"{state.ndof:,} on {_count(last.elements, noun)} of {orders}"),
         (
@@ -45,16 +45,32 @@ def state_table(state: State) -> Table:
             f"in {last.seconds:.2f} s",
         ),
     ]
+    if state.touches_wall:
+        rows.append(("wall", "the cloud touches the wall, so the energy depends on the domain"))
     if len(state.minima) > 1:
         gap = state.minima[1].energy - state.minima[0].energy
         rows.append(("search", f"{len(state.minima)} minima; the second lies {gap:.1e} higher"))
-    if reason is StopReason.ENERGY_DECAY and error > state.tol * max(1, abs(state.energy)):
+    if reason is StopReason.ENERGY_DECAY and error > state.allowed_error:
         rows.append(("note", "the paper's stop does not bound the error: the estimate exceeds tol"))
     if state.metastable and reason is not StopReason.COLLAPSE:
         rows.append(
             ("note", "only metastable: the attraction leaves the energy with no lower bound")
         )
     return Table(f"State in {state.dim}D, {_parameters(state)}", rows)
+
+
+def _allowance(state: State) -> str:
+    return f"tol = {state.tol:g} allows {state.allowed_error:.1e}"
+
+
+def _component_rows(state: State, error: float) -> list[tuple[str, str]]:
+    """Each chemical potential, to the digits that `error` leaves, and a mixture's fractions."""
+    potentials = ", ".join(_digits(mu, error, guard=3) for mu in state.chemical_potentials)
+    fractions = ", ".join(f"{fraction:.6g}" for fraction in np.round(state.fractions, 12))
+    if state.coefficients.ndim == 2:
+        return [("fractions", fractions), ("chemical potentials μ", potentials)]
+    own = [("fraction", f"{fractions} of a mixture, whose energy this is")]
+    return [*own * bool(np.ndim(state.beta)), ("chemical potential μ", potentials)]
 
 
 def _parameters(state: State) -> str:

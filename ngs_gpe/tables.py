@@ -1,8 +1,17 @@
 """A heading over rows of a name and a text, for terminals and for notebooks."""
 
 import html
+import locale
+import sys
 from collections.abc import Sequence
 from typing import NamedTuple
+
+# What stands for each sign of the summaries where only ASCII is safe.
+_SPELLED = str.maketrans(
+    {"β": "beta", "γ": "gamma", "λ": "lambda", "μ": "mu", "ω": "omega", "π": "pi", "ħ": "hbar"}
+    | {"µ": "u", "×": "x", "±": "+/-", "−": "-", "–": "-", "·": "*", "²": "^2", "³": "^3"}
+    | {"≤": "<=", "≥": ">=", "≈": "~", "‖": "||", "⟨": "<", "⟩": ">", "…": "..."}
+)
 
 
 class Table(NamedTuple):
@@ -13,9 +22,10 @@ class Table(NamedTuple):
 
     def text(self) -> str:
         """For a terminal."""
-        width = max(len(name) for name, _ in self.rows)
-        lines = (f"  {name:{width}}  {_printable(text)}" for name, text in self.rows)
-        return "\n".join([self.heading, *lines])
+        rows = [(encodable(name), encodable(_printable(text))) for name, text in self.rows]
+        width = max(len(name) for name, _ in rows)
+        lines = (f"  {name:{width}}  {text}" for name, text in rows)
+        return "\n".join([encodable(self.heading), *lines])
 
     def html(self) -> str:
         """For a notebook."""
@@ -30,6 +40,16 @@ class Table(NamedTuple):
             f'<thead><tr><th colspan="2" {left}>{html.escape(self.heading)}</th></tr></thead>'
             f"<tbody>{cells}</tbody></table>"
         )
+
+
+def encodable(text: str) -> str:
+    """`text`, spelled in ASCII unless both the terminal and a file that `open` makes take it."""
+    try:
+        for encoding in (getattr(sys.stdout, "encoding", None), locale.getpreferredencoding(False)):
+            text.encode(encoding or "utf-8")
+    except (UnicodeError, LookupError):
+        return text.translate(_SPELLED).encode("ascii", "backslashreplace").decode()
+    return text
 
 
 def _printable(text: str) -> str:

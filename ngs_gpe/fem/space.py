@@ -1,5 +1,7 @@
 """What every kind of space offers. The algorithms above `fem/` are written against this alone."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
@@ -44,7 +46,7 @@ class Projector(ABC):
     def sample(self, name: str, field: Field) -> list[np.ndarray]:
         """The values (m, n) of a user's field, which errors call `name`."""
 
-    def sample_function(self, space: "Space", u: np.ndarray) -> list[np.ndarray]:
+    def sample_function(self, space: Space, u: np.ndarray) -> list[np.ndarray]:
         """The values of a function of any space; 0 outside its domain."""
         return self.grouped(space.evaluate(u, self.every_point().T))
 
@@ -139,7 +141,7 @@ class HpSpace(Space):
     mesh: ng.Mesh
     fes: ng.FESpace
 
-    def __new__(cls, mesh: object = None, *rest: Any, **named: Any) -> "HpSpace":
+    def __new__(cls, mesh: object = None, *rest: Any, **named: Any) -> HpSpace:
         if cls is HpSpace:
             wanted = "tensor" if grids.is_grid(mesh) else "simplex"
             return super().__new__(next(k for k in cls.__subclasses__() if k.cells == wanted))
@@ -196,7 +198,7 @@ class HpSpace(Space):
         """
 
     @abstractmethod
-    def refined(self, u: np.ndarray, h: np.ndarray, p: np.ndarray) -> tuple["HpSpace", np.ndarray]:
+    def refined(self, u: np.ndarray, h: np.ndarray, p: np.ndarray) -> tuple[HpSpace, np.ndarray]:
         """See `refine`, which checks the marks (elements,)."""
 
 

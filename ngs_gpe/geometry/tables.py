@@ -1,5 +1,7 @@
 """Potentials from tables of values."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The statement of a problem with several components."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Iterable, Sequence
 from typing import Any

@@ -1,5 +1,7 @@
 """Several states side by side."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Iterable, Mapping, Sequence
