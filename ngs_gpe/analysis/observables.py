@@ -15,7 +15,7 @@ _ZERO = 1e-13
 _PIXELS, _MOST_PIXELS = 256, 2**26
 # The layer beside the wall is thinner than the scale on which a tail falls: it takes this share
 # of the healing length.
-_LAYER = 0.15
+_LAYER = 0.1
 
 
 class ColumnDensity(NamedTuple):

@@ -9,7 +9,7 @@ from ..fem.space import HpSpace, Weighted
 from ..fem.tensor.space import TensorSpace
 
 # One function has kinks inside the elements of the other, so a rule takes about so many points.
-_POINTS = {1: 100_000, 2: 600_000, 3: 1_500_000}
+_POINTS = {1: 50_000, 2: 150_000, 3: 1_000_000}
 _POINTS_AT_ONCE = 300_000
 
 

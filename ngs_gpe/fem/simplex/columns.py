@@ -15,7 +15,7 @@ from .numbering import Numbering
 
 # By dimension: the fewest and the most lines along a side of an image. Between those there are so
 # many for each dof along it, and more on a straight mesh, where points are quicker to locate.
-_LINES, _PER_DOF, _STRAIGHT = {2: (1500, 3000), 3: (60, 160)}, 2.4, 1.6
+_LINES, _PER_DOF, _STRAIGHT = {2: (400, 2000), 3: (60, 160)}, 2.4, 1.6
 _GAUSS_POINTS = 4
 # The elements that hold less than this share of the cloud together are left out.
 _NEGLIGIBLE = 1e-13

@@ -13,10 +13,12 @@ from .basis import basis
 from .cells import Cells
 from .locate import locate
 from .numbering import Numbering
-from .potential import BUDGET, Potential
+from .potential import Potential
 
 # The error to aim at in the mean of a rough field, as a share of its typical size, by dimension.
 _MEAN_ERROR = {1: 1e-12, 2: 1e-11, 3: 1e-8}
+# So many points may go into its rough places.
+_MEAN_POINTS = 300_000
 # Points beside the wall stay within this share of their element's height.
 _DEEPEST = 0.4
 
@@ -92,7 +94,10 @@ def mean(space: Numbering, name: str, field: Field, u: np.ndarray) -> float:
     fields.require_real(name, rough)
     shares = masses(space, modes)
     target = _MEAN_ERROR[dim] * (float(shares @ np.abs(rough).mean(axis=1)) or shares.sum() or 1)
-    prepared, total = Potential(field, space, target, shares / grid.volumes, None, BUDGET), 0.0
+    prepared, total = (
+        Potential(field, space, target, shares / grid.volumes, None, _MEAN_POINTS),
+        0.0,
+    )
     for block in space.blocks:
         order = block.shapes.order
         npoints = max(2 * order + 1, block.cells.npoints(order))
