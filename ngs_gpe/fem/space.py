@@ -78,6 +78,11 @@ class Space(ABC):
     def bounds(self) -> np.ndarray:
         """(d, 2): the range of each coordinate."""
 
+    @property
+    def periods(self) -> np.ndarray:
+        """(d,): the period along each axis; 0 if it is not periodic."""
+        return np.zeros(self.dim)
+
     @abstractmethod
     def evaluate(self, u: np.ndarray, points: np.ndarray) -> np.ndarray:
         """The values of `u` at `points` (n, d); 0 outside the domain."""
@@ -143,6 +148,18 @@ class HpSpace(Space):
     def __repr__(self) -> str:
         low, high = self.orders.min(), self.orders.max()
         return f"<HpSpace: {len(self.orders)} elements, orders {low} to {high}, {self.ndof} dofs>"
+
+    @property
+    def curved(self) -> bool:
+        """Whether any element is curved."""
+        return False
+
+    @abstractmethod
+    def subdivision(self, u: np.ndarray, divisions: int) -> Lattice:
+        """`u` on small cells of the elements' own shape, with so many `divisions` of each edge.
+
+        The corners of the cells are in VTK's order.
+        """
 
     @abstractmethod
     def element_integrals(self, u: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -9,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..fem.simplex.lattice import reference_lattice, sample_lattice
-from ..fem.simplex.triangulation import Triangulation
-from ..geometry import simplices
+from ..fem.lattice import grid_points
+from ..fem.space import HpSpace
 from ..geometry.domains import box
 from ..records import Level
 from ..state import State
@@ -19,6 +19,9 @@ from .atomic import PathLike, as_path, replacing, writable
 
 _SHAPES = {1: 1024, 2: 256, 3: 64}
 _USUAL_CELLS, _MOST_CELLS, _MOST_POINTS = 2_000_000, 30_000_000, 2**27
+# A grid is filled in blocks with so many points on a side, which bounds the memory.
+_BLOCK = {1: 4096, 2: 512, 3: 64}
+_CELL_TYPES = {"simplex": ("line", "triangle", "tetra"), "tensor": ("line", "quad", "hexahedron")}
 
 
 def export(
@@ -34,6 +37,9 @@ def export(
     `.vtu` is for ParaView: density, phase, real and imag at the nodes, and the order and number
     of the element on each cell. `.npz` is for FFT codes: `u` on a regular grid, its axes `x`, `y`,
     `z`, and `beta`, `omega`, `energy`. `.csv` is the history.
+
+    For a mixture, `.vtu` has the total density, and density_0, phase_0 and so on for each
+    component. In `.npz`, `u` has a leading axis of components and `beta` is a matrix.
 
     Args:
         divisions: For `.vtu`, the pieces that each edge is cut into; by default the highest order.
@@ -74,30 +80,34 @@ def write_csv(path: PathLike, names: Sequence[str], rows: Iterable[Sequence[Any]
 def _write_vtu(state: State, path: PathLike, divisions: int | None) -> None:
     import meshio
 
-    dim, grid = state.dim, state.space.triangulation
+    dim, space, count = state.dim, state.space, len(state.orders)
     if divisions is None:
-        wanted = max(state.orders.max(), 4 * grid.curved.any()) * (4 if dim == 1 else 1)
-        divisions = max(1, int(min(wanted, (_USUAL_CELLS / len(grid)) ** (1 / dim))))
-    most = min(int((_MOST_CELLS / len(grid)) ** (1 / dim)), 100)
-    lattice = sample_lattice(
-        state.space, state.coefficients, checks.whole("divisions", divisions, 1, max(most, 1))
-    )
-    cells, u = lattice.cells, lattice.values.astype(complex)
-    mirrored = simplices.signed_volumes(lattice.points[cells]) < 0
-    cells[mirrored, :2] = cells[mirrored, 1::-1]
+        wanted = max(state.orders.max(), 4 * space.curved) * (4 if dim == 1 else 1)
+        divisions = max(1, int(min(wanted, (_USUAL_CELLS / count) ** (1 / dim))))
+    most = max(min(int((_MOST_CELLS / count) ** (1 / dim)), 128 if dim == 1 else 100), 1)
+    lattice = space.subdivision(state.coefficients, checks.whole("divisions", divisions, 1, most))
     mesh = meshio.Mesh(
         np.pad(lattice.points, ((0, 0), (0, 3 - dim))),
-        [(("line", "triangle", "tetra")[dim - 1], cells)],
-        point_data={
-            "density": np.abs(u) ** 2,
-            "phase": np.angle(u),
-            "real": u.real.copy(),
-            "imag": u.imag.copy(),
-        },
+        [(_CELL_TYPES[state.cells][dim - 1], lattice.cells)],
+        point_data=_fields(lattice.values.astype(complex)),
         cell_data={"order": [state.orders[lattice.elements]], "element": [lattice.elements]},
     )
     with replacing(path) as draft:
         meshio.write(draft, mesh, file_format="vtu")
+
+
+def _fields(u: np.ndarray) -> dict[str, np.ndarray]:
+    """The real fields that show the values `u`, or each row of them."""
+    density = np.abs(u) ** 2
+    if u.ndim == 1:
+        return {
+            "density": density,
+            "phase": np.angle(u),
+            "real": u.real.copy(),
+            "imag": u.imag.copy(),
+        }
+    each = {f"{name}_{i}": field for i, row in enumerate(u) for name, field in _fields(row).items()}
+    return {"density": density.sum(axis=0), **each}
 
 
 def _write_grid(state: State, path: PathLike, shape: Any, bounds: Any) -> None:
@@ -110,28 +120,33 @@ def _write_grid(state: State, path: PathLike, shape: Any, bounds: Any) -> None:
         raise ValueError(f"a grid of shape {tuple(counts)} has more than {_MOST_POINTS:,} points")
     if bounds is not None and np.shape(bounds) != (dim, 2):
         raise ValueError(f"bounds must hold a pair (low, high) for each of the {dim} axes")
-    ranges = box(*(_around(state.space.triangulation) if bounds is None else bounds)).ranges
+    ranges = box(*(_ranges(state.space) if bounds is None else bounds)).ranges
     axes = [np.linspace(*ends, n, endpoint=False) for ends, n in zip(ranges, counts, strict=True)]
 
-    u = np.empty(counts, complex)
-    rows = max(1, 2**20 // math.prod(counts[1:]))
-    for start in range(0, counts[0], rows):
-        slab = np.meshgrid(axes[0][start : start + rows], *axes[1:], indexing="ij")
-        u[start : start + rows] = state(np.stack(slab, axis=-1))
+    u, side = np.empty((*state.coefficients.shape[:-1], *counts), complex), _BLOCK[dim]
+    for block in itertools.product(
+        *([slice(i, i + side) for i in range(0, n, side)] for n in counts)
+    ):
+        u[..., *block] = _values(state, [x[own] for x, own in zip(axes, block, strict=True)])
     arrays: dict[str, Any] = dict(zip("xyz", axes, strict=False))
     with replacing(path) as draft, draft.open("wb") as stream:
         np.savez(stream, u=u, beta=state.beta, omega=state.omega, energy=state.energy, **arrays)
 
 
-def _around(grid: Triangulation) -> np.ndarray:
-    """(d, 2): the box around the domain."""
-    corners = grid.points[grid.vertices.ravel()]
-    if not grid.curved.any():
-        return np.column_stack([corners.min(axis=0), corners.max(axis=0)])
-    barycentric = reference_lattice(grid.dim, 12)[0] / 12
-    bent = grid.positions(np.flatnonzero(grid.curved), barycentric).reshape(grid.dim, -1)
-    points = np.vstack([corners, bent.T])
-    # Samples just miss a curved wall's extremes, so these are rounded outwards to two digits.
-    unit = 10 ** (np.floor(np.log10(np.ptp(points, axis=0)) + 0.01) - 1)
-    low, high = points.min(axis=0) / unit, points.max(axis=0) / unit
+def _values(state: State, axes: Sequence[np.ndarray]) -> np.ndarray:
+    """The values on the product of `axes`; 0 outside the domain."""
+    space, u = state.space, state.coefficients
+    if space.curved:  # There `on_grid` is only good enough for pictures.
+        return space.evaluate(u, grid_points(axes)).reshape(*u.shape[:-1], *map(len, axes))
+    return np.nan_to_num(space.on_grid(u, axes), copy=False)
+
+
+def _ranges(space: HpSpace) -> np.ndarray:
+    """(d, 2): the default ranges of a grid."""
+    bounds = space.bounds
+    if not space.curved:
+        return bounds
+    # The bounds just miss a curved wall's extremes, so they are rounded outwards to two digits.
+    unit = 10 ** (np.floor(np.log10(np.ptp(bounds, axis=1)) + 0.01) - 1)
+    low, high = bounds.T / unit
     return np.column_stack([np.floor(low + 1e-3) * unit, np.ceil(high - 1e-3) * unit])

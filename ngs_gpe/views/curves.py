@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from . import colours
 from .choices import choice_colours, choice_legend
+from .elements import elements_of
 from .framing import EMPTY
 from .scales import Heights
 from .subject import Subject
@@ -48,9 +49,9 @@ def choices(ax: Axes, subject: Subject) -> Heights:
 
 
 def _bars(ax: Axes, subject: Subject, fills: ArrayLike) -> Heights:
-    orders, grid = subject.state.orders, subject.state.space.triangulation
-    centres, sizes = subject.units.length * np.array([grid.centres[:, 0], grid.sizes])
-    ax.bar(centres, orders, sizes, color=fills, ec=colours.INK, lw=0.6)
+    ends = subject.units.length * elements_of(subject.state).intervals()
+    centres, sizes = ends.mean(axis=1), np.ptp(ends, axis=1)
+    ax.bar(centres, subject.state.orders, sizes, color=fills, ec=colours.INK, lw=0.6)
     ax.set(xlim=subject.window[0], xlabel=subject.units.axis_label(0), ylabel="order $p$")
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     return Heights(ax, 0, _HEADROOM * ax.dataLim.ymax)
@@ -58,10 +59,10 @@ def _bars(ax: Axes, subject: Subject, fills: ArrayLike) -> Heights:
 
 def _samples(ax: Axes, subject: Subject) -> tuple[np.ndarray, np.ndarray]:
     """Set up the horizontal axis, and return positions along it with the values there."""
-    grid, length = subject.state.space.triangulation, subject.units.length
+    ends, length = elements_of(subject.state).intervals(), subject.units.length
     ax.set(xlim=subject.window[0], xlabel=subject.units.axis_label(0))
     low, high = subject.window[0] / length
     # The points of the elements resolve what is narrower than the even steps.
-    inner = grid.positions(np.arange(len(grid)), np.linspace([1.0, 0], [0, 1], 9)).ravel()
+    inner = np.linspace(*ends.T, max(9, 2 * subject.state.orders.max() + 1)).ravel()
     x = np.union1d(np.linspace(low, high, 1001), inner[(low < inner) & (inner < high)])
     return length * x, subject.state(x)

@@ -7,13 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..adapt.trials import CompetitiveTrials
-from ..energy.functional import Energy
+from ..energy.energy import Energy
 from ..parallel.threads import shared_cores
 from ..state import State
 from . import colours
 from .charts import positive
+from .elements import elements_of
 
-# The h trials that a figure may run, in units of `_work`: a few seconds in any dimension.
+# The h trials that a figure may run, in units of about 10 ns: a few seconds in any dimension.
 _MOST_WORK = 3e8
 
 
@@ -66,10 +67,11 @@ def _h_decays(state: State) -> tuple[np.ndarray, str]:
     trials = state.refinement
     decays = trials.h_decay.copy()
     untried = np.flatnonzero(np.isnan(decays))
-    if untried.size and state.problem is not None:
-        queue = untried[np.lexsort((-trials.p_decay[untried], ~trials.split[untried]))]
-        work = _work(state)[queue]
-        wanted = np.isin(np.arange(len(decays)), queue[np.cumsum(work) - work < _MOST_WORK])
+    queue = untried[np.lexsort((-trials.p_decay[untried], ~trials.split[untried]))]
+    wanted = np.isin(
+        np.arange(len(decays)), elements_of(state).affordable_trials(queue, _MOST_WORK)
+    )
+    if wanted.any() and state.problem is not None:
         with shared_cores():
             energy = Energy(state.problem, state.space)
             decays[wanted] = CompetitiveTrials(energy, state.coefficients).h(wanted).decay[wanted]
@@ -81,8 +83,3 @@ def _h_decays(state: State) -> tuple[np.ndarray, str]:
         note += f", {splits:,} of them split"
     reason = "a loaded state has no potential" if state.problem is None else "it would take long"
     return decays, f"{note}:\n{reason}"
-
-
-def _work(state: State) -> np.ndarray:
-    """(elements,) roughly the cost of the h trial: its matrices, and an overhead."""
-    return 1e4 * state.dim**2 + (state.orders + 1.0) ** (3 * state.dim) / state.dim**2

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import checks
-from ..fem.simplex import polynomials
-from ..fem.simplex.lattice import reference_lattice
-from ..fem.simplex.triangulation import Triangulation
 from ..state import State
+from .elements import elements_of
 from .measures import AXES, Units
 
 # Below this share of the peak density, the cloud has ended and the phase is mostly error.
 EMPTY = 1e-4
+# A density whose first harmonic along a periodic axis is below this share has no centre there.
+_EVEN = 0.01
 
 
 class Extent(NamedTuple):
@@ -22,7 +22,6 @@ class Extent(NamedTuple):
     peak: float
     centre: np.ndarray  # (d,) of mass
     box: np.ndarray  # (d, 2) the ranges outside which it is empty
-    peaks: np.ndarray  # (elements,) the largest density in each
 
 
 class Plane(NamedTuple):
@@ -41,53 +40,25 @@ class Plane(NamedTuple):
         return f"{AXES[self.axis]} = {units.text(self.offset)}"
 
 
-def sample(
-    state: State, elements: np.ndarray, barycentric: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The positions (k, n, d) and values (k, n) at the points `barycentric` (n, d + 1)."""
-    space = state.space
-    table = polynomials.orthonormal(int(space.orders.max()), barycentric)
-    positions = space.triangulation.positions(elements, barycentric)
-    return np.moveaxis(positions, 0, -1), space.modes(state.coefficients)[elements] @ table.T
-
-
-def divisions(state: State, elements: int, pieces: float, per_order: float) -> int:
-    """Cuts of an edge: `per_order` times the top order, if that makes at most so many `pieces`."""
-    wanted = np.ceil(per_order * state.orders.max())
-    return max(int(min(wanted, (pieces / elements) ** (1 / state.dim))), 1)
-
-
 def find_extent(state: State) -> Extent:
     """Survey the density on a few points of each element."""
-    grid = state.space.triangulation
-    # An element needs d + 1 cuts to have an inner point, and the wall is zero.
-    cuts = max(divisions(state, len(grid), 600_000, 2), state.dim + 1)
-    nodes = reference_lattice(state.dim, cuts)[0] / cuts
-    points, values = sample(state, np.arange(len(grid)), nodes)
-    density = np.abs(values) ** 2
-    masses = density * grid.volumes[:, None]
+    points, density, volumes = elements_of(state).survey()
+    masses = density * volumes / (density @ volumes)
+    centre, periods = masses @ points, state.space.periods
+    for axis in np.flatnonzero(periods):
+        # A cloud may lie across the seam, so its centre is taken on a circle.
+        middle, wave = state.space.bounds[axis].mean(), 2 * np.pi / periods[axis]
+        harmonic = masses @ np.exp(1j * wave * (points[:, axis] - middle))
+        if abs(harmonic) > _EVEN:
+            centre[axis] = middle + np.angle(harmonic) / wave
     filled = points[density >= EMPTY * density.max()]
-    return Extent(
-        float(density.max()),
-        np.einsum("kn,knd->d", masses, points) / masses.sum(),
-        np.column_stack([filled.min(axis=0), filled.max(axis=0)]),
-        density.max(axis=1),
-    )
-
-
-def domain_box(grid: Triangulation) -> np.ndarray:
-    """(d, 2): the range of each coordinate."""
-    points = grid.points[np.unique(grid.vertices)]
-    if grid.curved.any():
-        nodes = reference_lattice(grid.dim, 8)[0] / 8
-        bulges = grid.positions(np.flatnonzero(grid.curved), nodes).reshape(grid.dim, -1).T
-        points = np.vstack([points, bulges])
-    return np.column_stack([points.min(axis=0), points.max(axis=0)])
+    box = np.column_stack([filled.min(axis=0), filled.max(axis=0)])
+    return Extent(float(density.max()), centre, box)
 
 
 def cloud_box(state: State, cloud: Extent) -> np.ndarray:
     """(d, 2): the cloud with a margin, or the domain where that is not much larger."""
-    domain = domain_box(state.space.triangulation)
+    domain = state.space.bounds
     widths = np.ptp(cloud.box, axis=1, keepdims=True)
     box = cloud.box + 0.05 * widths * [-1, 1]
     near_wall = (domain - box) * [-1, 1] < 0.1 * widths
@@ -112,13 +83,16 @@ def find_plane(state: State, plane: Any, cloud: Extent, units: Units) -> Plane |
             raise ValueError(f"only a 3D state has planes, and this one is {state.dim}D")
         return None
     axis, offset = check_plane(plane)
-    low, high = domain_box(state.space.triangulation)[axis]
+    low, high = state.space.bounds[axis]
     if offset is None:
         width = units.length * (np.ptp(cloud.box[axis]) or high - low)
         step = 10 ** np.floor(np.log10(width / 20)) / units.length
-        return Plane(axis, float(step * np.round(cloud.centre[axis] / step)) + 0.0)
+        rounded = np.clip(step * np.round(cloud.centre[axis] / step), low, high)
+        return Plane(axis, float(rounded) + 0.0)
     found = Plane(axis, offset / units.length)
-    if not low < found.offset < high:
+    if not (
+        low < found.offset < high or (state.space.periods[axis] and found.offset in (low, high))
+    ):
         raise ValueError(
             f"the plane {found.text(units)} misses the domain, "
             f"which spans {units.text(low)} to {units.text(high)}"
@@ -134,7 +108,7 @@ def find_window(
     if isinstance(window, str):
         if checks.one_of("window", window, ("cloud", "domain")) == "cloud":
             return units.length * cloud_box(state, cloud)[axes]
-        return units.length * domain_box(state.space.triangulation)[axes]
+        return units.length * state.space.bounds[axes]
     try:
         ranges = np.array(window, float).reshape(len(axes), 2)
     except (TypeError, ValueError):

@@ -9,13 +9,13 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize, to_rgb
 from matplotlib.ticker import MaxNLocator
 
-from . import colours, outlines
+from . import colours
 from .canvas import TALL, WIDE
 from .choices import choice_colours, choice_legend
+from .elements import elements_of
 from .framing import EMPTY
 from .marks import mark_vortices
 from .measures import AXES
-from .raster import raster
 from .scales import Colours, Orders
 from .subject import Subject
 
@@ -89,7 +89,7 @@ def show_image(ax: Axes, subject: Subject, pixels: np.ndarray, **style: Any) -> 
         pixels, origin="lower", extent=(left, right, bottom, top), interpolation="bilinear", **style
     )
     if subject.plane is None:
-        edges = list(subject.units.length * outlines.wall(subject.state.space.triangulation))
+        edges = list(subject.units.length * elements_of(subject.state).wall())
         ax.add_collection(LineCollection(edges, colors="black", linewidths=0.9), autolim=False)
     set_up_axes(ax, subject)
     return image
@@ -111,11 +111,11 @@ def _raster(subject: Subject) -> np.ndarray:
     counts = [len(centre) for centre in centres]
     if subject.plane is not None:
         centres.insert(subject.plane.axis, np.array([subject.plane.offset]))
-    return raster(subject.state, centres).reshape(counts).T
+    return subject.state.space.on_grid(subject.state.coefficients, centres).reshape(counts).T
 
 
 def _show_cells(ax: Axes, subject: Subject) -> tuple[np.ndarray, PolyCollection]:
-    elements, shapes = outlines.polygons(subject.state.space.triangulation, subject.plane)
+    elements, shapes = elements_of(subject.state).polygons(subject.plane)
     shapes = [subject.units.length * shape for shape in shapes]
     # Small elements get thin edges, so that a graded mesh shows at both of its ends.
     sizes = np.array([np.ptp(shape, axis=0).max() for shape in shapes])

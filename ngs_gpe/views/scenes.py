@@ -14,22 +14,25 @@ from matplotlib.colors import to_rgb
 from matplotlib.ticker import MaxNLocator
 
 from ..analysis.vortices import VortexLine
-from ..fem.simplex.lattice import sample_lattice
 from ..state import State
 from . import camera, colours, patches
-from .framing import EMPTY, Plane, cloud_box, divisions, domain_box, find_extent, find_plane, sample
+from .elements import elements_of
+from .elements.interface import Patches, Skin
+from .framing import EMPTY, Plane, cloud_box, find_extent, find_plane
 from .isosurface import isosurface
 from .measures import Units
 
 Scene: TypeAlias = dict[str, Any]
 
 # At full detail, each of these takes a few megabytes.
-_TRIANGLES, _TETRAHEDRA, _ISOSURFACE_CELLS = 24_000, 40_000, 700_000
+_TRIANGLES, _TETRAHEDRA = 24_000, 40_000
 _SHADES = 256
 # A landscape ends at this share of the peak density, since the rest would be a black plain.
 _GROUND = 1 / _SHADES
 # A view takes in the whole domain if that is at most this many times as wide as the cloud.
 _WALL, _WALL_IF_TOUCHED = 1.5, 2.5
+# The webgui needs edges in all the frames of a view or in none, so this one has no length.
+_NO_WALL = patches.lines(np.zeros((4, 4)))
 _FROM_ABOVE = {0: [-68, 0, -122], 1: [-68, 0, -28], 2: [-58, 0, -28]}
 
 
@@ -52,9 +55,9 @@ class _Builder:
 
     def __init__(self, state: State, kind: str, plane: Any, detail: float, units: Units) -> None:
         self._state, self._kind, self._detail = state, kind, detail
-        self._grid, self._cloud = state.space.triangulation, find_extent(state)
+        self._elements, self._cloud = elements_of(state), find_extent(state)
         self._plane, self._units = find_plane(state, plane, self._cloud, units), units
-        self._domain = domain_box(self._grid)
+        self._domain = state.space.bounds
         self._origin = self._domain.mean(axis=1)
         self._height = 0.0
         self._settings: dict[str, Any] = {
@@ -79,13 +82,11 @@ class _Builder:
 
     def sheet(self) -> None:
         """A 2D function: the density as a landscape, or the phase as a flat map."""
-        state, every = self._state, np.arange(len(self._grid))
         landscape = self._kind == "density"
         if landscape:
             self._height = 0.17 * np.ptp(self._cloud.box, axis=1).max() / self._cloud.peak
             self._settings["Light"] |= {"ambient": 0.5, "diffuse": 0.58}
-        cuts = divisions(state, len(every), self._detail * _TRIANGLES, 2 / 3)
-        table = self._surface(every, np.tile(np.eye(3), (len(every), 1, 1)), cuts)
+        table = self._surface(self._elements.sheet(self._detail * _TRIANGLES))
         if landscape:
             shown = table[table[:, 3] > _GROUND * self._cloud.peak, :3]
         else:
@@ -93,8 +94,7 @@ class _Builder:
         if self._shows_wall(shown):
             shown = table[:, :3]
         else:
-            # The webgui needs edges in all the frames of a view or in none, so one has no length.
-            self.scene["edges"] = patches.lines(np.zeros((4, 4)))
+            self.scene["edges"] = _NO_WALL
         self._look(shown, [-42, 0, -12] if landscape else [0, 0, 0])
         self._colour_function(_GROUND if landscape else EMPTY)
 
@@ -108,20 +108,13 @@ class _Builder:
 
     def mesh(self) -> None:
         """The elements, coloured by order; in 3D, those behind the plane."""
-        grid, plane = self._grid, self._plane
-        if plane is None:
-            elements = np.arange(len(grid))
-            faces = np.tile(np.eye(3), (len(grid), 1, 1))
+        if (plane := self._plane) is None:
+            table = self._surface(self._elements.sheet(0))
         else:
-            depths = (plane.offset - grid.centres[:, plane.axis]) * _into(plane)[plane.axis]
-            kept = depths <= max(0, depths.min())
-            exposed = (grid.neighbours < 0) | ~kept[grid.neighbours]
-            elements, opposite = np.nonzero(kept[:, None] & exposed)
-            faces = np.array([np.delete(np.eye(4), i, axis=0) for i in range(4)])[opposite]
+            table = self._surface(self._elements.behind(plane, _into(plane)[plane.axis]))
             self._settings["Light"] |= {"ambient": 0.6, "diffuse": 0.45}
-        table = self._surface(elements, faces, 2 if grid.curved.any() else 1)
         self._look(table[:, :3], [0, 0, 0] if plane is None else _FROM_ABOVE[plane.axis])
-        self._settings["Misc"]["subdivision"] = 4 if grid.curved.any() else 1
+        self._settings["Misc"]["subdivision"] = 4 if self._state.space.curved else 1
         orders, shades = colours.order_colours(self._state.orders.min(), self._state.orders.max())
         ticks = {float(order): str(order) for order in orders}
         table = shades(np.arange(len(orders)))
@@ -131,18 +124,15 @@ class _Builder:
         """A 3D function: an isosurface, cut open by the clipping plane, and the vortex lines."""
         state, plane, level = self._state, self._plane, isovalue * self._cloud.peak
         assert plane is not None
-        elements = np.flatnonzero(self._cloud.peaks > 0.3 * level)
-        cuts = divisions(state, len(elements), self._detail * _TETRAHEDRA, 1.5)
-        points, values = sample(state, elements, patches.nodes(3, cuts))
-        table = self._columns(points, values, elements).reshape(-1, 10, 3 + self.scene["funcdim"])
-        filled = (np.abs(values.reshape(-1, 10)) ** 2).max(axis=1) > 0.7 * level
-        self.scene |= {"draw_vol": True, "points3d": patches.tetrahedra(table[filled])}
+        pieces = self._elements.tetrahedra(level, plane, self._detail * _TETRAHEDRA)
+        filled = (np.abs(pieces.values) ** 2).max(axis=1) > 0.7 * level
+        table = self._columns(pieces.only(filled))
+        self.scene |= {"draw_vol": True, "points3d": patches.tetrahedra(table)}
         self._settings["Misc"]["subdivision"] = 2 if filled.sum() > 5000 else 3
         self._colour_function(isovalue)
 
-        cuts = divisions(state, len(elements), self._detail * _ISOSURFACE_CELLS, 3)
-        surface = isosurface(sample_lattice(state.space, state.coefficients, cuts, elements), level)
-        shown = surface.points if len(surface.points) else points.reshape(-1, 3)
+        surface = isosurface(self._elements.lattice(level, self._detail), level)
+        shown = surface.points if len(surface.points) else pieces.points.reshape(-1, 3)
         self._look(shown - self._origin, _FROM_ABOVE[plane.axis])
         lines = [line.points for line in state.vortices() if isinstance(line, VortexLine)]
         self._overlay |= {
@@ -163,39 +153,23 @@ class _Builder:
             "dist": float(normal[plane.axis] * gap),
         }
 
-    def _surface(self, elements: np.ndarray, corners: np.ndarray, cuts: int) -> np.ndarray:
-        """Add the triangles with the barycentric `corners` (k, 3, d + 1), and their edges.
-
-        Returns the `_columns` of their nodes, one row for each.
-        """
-        kinds, kind_of = np.unique(corners, axis=0, return_inverse=True)
-        sides = [patches.nodes(1, cuts) @ np.delete(np.eye(3), i, axis=0) for i in range(3)]
-        faces, edges, wall = [], [], []
-        for place, face in enumerate(kinds):
-            members = elements[kind_of.ravel() == place]
-            faces.append(self._sampled(members, patches.nodes(2, cuts) @ face))
-            for opposite, side in enumerate(sides):
-                table = self._sampled(members, side @ face)
-                if self._state.dim == 2:
-                    neighbours = self._grid.neighbours[members, opposite]
-                    wall.append(table[neighbours < 0])
-                    table = table[neighbours < members]
-                edges.append(table)
+    def _surface(self, skin: Skin) -> np.ndarray:
+        """Add the triangles and edges. Returns the `_columns` of the triangles' nodes, as rows."""
+        faces, edges, wall = map(self._columns, skin)
+        no_wall = _NO_WALL if self._state.dim == 2 else []
         self.scene |= {
             "draw_surf": True,
             "show_mesh": True,
             "show_wireframe": True,
-            "Bezier_trig_points": patches.triangles(np.concatenate(faces)),
-            "Bezier_points": patches.lines(np.concatenate(edges)),
-            "edges": patches.lines(np.concatenate(wall))[:4] if wall else [],
+            "Bezier_trig_points": patches.triangles(faces),
+            "Bezier_points": patches.lines(edges),
+            "edges": patches.lines(wall)[:4] if len(wall) else no_wall,
         }
-        return np.concatenate(faces).reshape(-1, faces[0].shape[-1])
+        return faces.reshape(-1, faces.shape[-1])
 
-    def _sampled(self, elements: np.ndarray, barycentric: np.ndarray) -> np.ndarray:
-        return self._columns(*sample(self._state, elements, barycentric), elements)
-
-    def _columns(self, points: np.ndarray, values: np.ndarray, elements: np.ndarray) -> np.ndarray:
+    def _columns(self, pieces: Patches) -> np.ndarray:
         """(k, n, columns): the position, and what decides the colour."""
+        points, values, elements = pieces
         density = np.abs(values) ** 2
         columns = [points - self._origin]
         if self._state.dim == 2:

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 
 import ngs_gpe as gpe
 from ngs_gpe.views import colours, decays
-from ngs_gpe.views.raster import raster
 
 
 @pytest.fixture
@@ -107,7 +106,9 @@ def test_slice_of_a_ball_is_round(ax):
     state.plot("mesh", ax=ax, plane=("z", 0.6))
     assert areas(ax).sum() == pytest.approx(0.64 * np.pi, rel=0.01)
     along = np.linspace(-0.7, 0.7, 30)
-    values = raster(state, [along, np.array([0.1]), np.array([0.6])]).ravel()
+    values = state.space.on_grid(
+        state.coefficients, [along, np.array([0.1]), np.array([0.6])]
+    ).ravel()
     assert values == pytest.approx(state([(x, 0.1, 0.6) for x in along]), abs=5e-3)
 
 

@@ -18,7 +18,8 @@ def sample_lattice(
     elements = np.arange(len(grid)) if elements is None else elements
     counts, cells = reference_lattice(grid.dim, divisions)
     barycentric = counts / divisions
-    values = space.modes(u)[elements] @ polynomials.orthonormal(space.orders.max(), barycentric).T
+    shapes = polynomials.orthonormal(space.orders.max(), barycentric)
+    values = (space.modes(u)[..., elements, :] @ shapes.T).reshape(*u.shape[:-1], -1)
     points = grid.positions(elements, barycentric).reshape(grid.dim, -1).T
 
     # A node is a whole-number combination of vertices, which random 64-bit labels identify.
@@ -29,7 +30,7 @@ def sample_lattice(
     on_wall[nodes[grid.walls[elements] @ (counts == 0).T]] = True
     table = nodes[:, cells].reshape(-1, grid.dim + 1)
     owners = np.repeat(elements, len(cells))
-    return Lattice(points[first], values.ravel()[first], table, owners, on_wall)
+    return Lattice(points[first], values[..., first], table, owners, on_wall)
 
 
 @cache

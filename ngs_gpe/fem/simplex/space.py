@@ -6,6 +6,7 @@ import ngsolve as ng
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...geometry import simplices
 from ...geometry.domains import as_domain
 from ...geometry.fields import Field
 from ...model.model import Model
@@ -87,6 +88,16 @@ class SimplexSpace(Numbering, HpSpace):
                 [sample_potential(v, grid, every, rule.points).ravel() for v in model.potentials]
             ),
         )
+
+    @property
+    def curved(self) -> bool:
+        return bool(self.triangulation.curved.any())
+
+    def subdivision(self, u: np.ndarray, divisions: int) -> Lattice:
+        lattice = sample_lattice(self, u, divisions)
+        mirrored = simplices.signed_volumes(lattice.points[lattice.cells]) < 0
+        lattice.cells[mirrored, :2] = lattice.cells[mirrored, 1::-1]
+        return lattice
 
     def element_integrals(self, u: np.ndarray) -> np.ndarray:
         return self.modes(u)[..., 0] * self.triangulation.volumes

@@ -151,6 +151,15 @@ class Axis:
             weights[rows] = np.tile(half / parts * w, parts)
         return AxisRule(points, weights, self._free(table), starts[:-1])
 
+    def divided(self, pieces: np.ndarray | int) -> np.ndarray:
+        """The points, both ends included, that cut each interval into so many equal `pieces`."""
+        starts = np.append(0, np.cumsum(np.broadcast_to(pieces, len(self.orders))))
+        return np.interp(np.arange(starts[-1] + 1), starts, self.breaks)
+
+    def steps(self) -> np.ndarray:
+        """Points from end to end, as dense as the nodes but even within each interval."""
+        return self.divided(self.orders)
+
     def interval_of(self, x: np.ndarray) -> np.ndarray:
         """The interval that holds each point; the nearest for one outside."""
         return np.searchsorted(self.breaks[1:-1], x, "right")

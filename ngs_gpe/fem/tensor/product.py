@@ -19,6 +19,8 @@ from ..space import Projector, Samples, Space, check_vector, turned_back
 _SAMPLES = 30_000
 # Zeros are looked for on at most so many points, and on this many for each dof of an axis.
 _LATTICE_POINTS, _POINTS_PER_DOF = {2: 1_000_000, 3: 600_000}, 1.5
+# However few its dofs, a range is sampled at so many points.
+_FEWEST_POINTS = 9
 
 
 class ProductAxis(Protocol):
@@ -34,6 +36,9 @@ class ProductAxis(Protocol):
 
     def table(self, x: np.ndarray, derivative: bool = False) -> np.ndarray:
         """(points, dofs): the functions, or their derivatives, at `x`; 0 outside the axis."""
+
+    def steps(self) -> np.ndarray:
+        """Points from end to end, as dense as the nodes but even within each interval."""
 
     def interval_of(self, x: np.ndarray) -> np.ndarray:
         """The interval that holds each point."""
@@ -52,6 +57,10 @@ class ProductSpace(Space):
     @property
     def bounds(self) -> np.ndarray:
         return np.array([[axis.low, axis.high] for axis in self.axes])
+
+    @property
+    def periods(self) -> np.ndarray:
+        return np.array([axis.periodic * (axis.high - axis.low) for axis in self.axes], float)
 
     @property
     def node_weights(self) -> np.ndarray:
@@ -149,17 +158,42 @@ class ProductSpace(Space):
         return Interpolator(self)
 
     def lattice(self, u: np.ndarray, cutoff: float) -> Lattice:
-        density, axes = np.abs(self.array(u)) ** 2, []
+        ranges = self.extent(u, SKIRT * cutoff * np.abs(u).max() ** 2)
+        lines = self.lines(ranges, _POINTS_PER_DOF, _LATTICE_POINTS[self.dim])
+        joined = np.flatnonzero(np.ptp(ranges, axis=1) == self.periods).tolist()
+        lines = [x[:-1] if place in joined else x for place, x in enumerate(lines)]
+        return grid_lattice(lines, self.transformed(u, self.tables(lines)), joined)
+
+    def extent(self, u: np.ndarray, density: float) -> np.ndarray:
+        """(d, 2): the ranges beyond which all nodes are below `density`, or below their peak.
+
+        On a periodic axis, a cloud that touches the seam takes the whole period.
+        """
+        squares, ranges = np.abs(self.array(u)) ** 2, self.bounds.astype(float)
         for place, axis in enumerate(self.axes):
-            profile = np.moveaxis(density, place, 0).reshape(len(axis), -1).max(axis=1)
-            filled = np.flatnonzero(profile >= SKIRT * cutoff * profile.max())
-            axes.append(
-                np.concatenate([[axis.low], axis.nodes, [axis.high]])[filled[0] : filled[-1] + 3]
-            )
-        wanted = _POINTS_PER_DOF * np.array([len(axis) for axis in axes])
-        wanted *= min(1, (_LATTICE_POINTS[self.dim] / wanted.prod()) ** (1 / self.dim))
-        axes = [np.linspace(x[0], x[-1], max(int(n), 9)) for x, n in zip(axes, wanted, strict=True)]
-        return grid_lattice(axes, self.transformed(u, self.tables(axes)))
+            profile = squares.max(axis=tuple(set(range(self.dim)) - {place}))
+            filled = profile >= min(density, profile.max())
+            if not (axis.periodic and (filled[0] or filled[-1])):
+                ends = np.flatnonzero(filled)[[0, -1]] + [0, 2]
+                ranges[place] = np.concatenate([[axis.low], axis.nodes, [axis.high]])[ends]
+        return ranges
+
+    def lines(self, ranges: np.ndarray, per_dof: float, most: float) -> list[np.ndarray]:
+        """Points across each of the `ranges` (d, 2), which crowd where the dofs do.
+
+        There are `per_dof` for each dof, if their product has no more than about `most`. A range
+        of no length gets one.
+        """
+        steps = [axis.steps() for axis in self.axes]
+        spans = [np.interp(own, x, np.arange(len(x))) for own, x in zip(ranges, steps, strict=True)]
+        wanted = per_dof * np.ptp(spans, axis=1)
+        long = wanted > 0
+        wanted *= min(1, (most / wanted[long].prod()) ** (1 / long.sum()))
+        counts = np.where(long, np.maximum(wanted + 1, _FEWEST_POINTS), 1).astype(int)
+        return [
+            np.interp(np.linspace(*span, count), np.arange(len(x)), x)
+            for span, count, x in zip(spans, counts, steps, strict=True)
+        ]
 
     def _inside(self, axis: int, x: np.ndarray) -> np.ndarray:
         own = self.axes[axis]

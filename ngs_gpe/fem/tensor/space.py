@@ -12,6 +12,7 @@ from ...lazy import cached_property
 from ...linalg.vectors import inner
 from ...model.model import Model
 from ..box_field import PROBES, BoxField
+from ..lattice import Lattice, grid_cells, grid_points, grid_rim
 from ..space import HpSpace, checked_orders
 from .axis import Axis, AxisRule
 from .collocation import Collocation
@@ -24,6 +25,8 @@ from .product import ProductSpace
 MAX_ORDER = {1: 32, 2: 32, 3: 24}
 # With no tolerance to go by, the dipoles' series leaves out this share of the squared density.
 _ROUND_OFF = 1e-13
+# The corners of VTK's hexahedron, of which the first are those of its quadrilateral and line.
+_CORNERS = np.array([(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])
 
 
 class TensorSpace(ProductSpace, HpSpace):
@@ -67,6 +70,18 @@ class TensorSpace(ProductSpace, HpSpace):
             starts = np.searchsorted(axis.nodes, axis.breaks[:-1])
             table = combine.reduceat(table, np.minimum(starts, len(axis) - 1), place)
         return table.ravel()
+
+    def subdivision(self, u: np.ndarray, divisions: int) -> Lattice:
+        lines = [axis.divided(divisions) for axis in self.axes]
+        shape, elements = tuple(map(len, lines)), np.arange(len(self.orders), dtype=np.int32)
+        intervals = np.ix_(*(np.arange(count - 1) // divisions for count in shape))
+        return Lattice(
+            grid_points(lines),
+            self.on_grid(u, lines).reshape(*u.shape[:-1], -1),
+            grid_cells(shape, _CORNERS[: 2**self.dim, : self.dim]),
+            elements.reshape(self.cell_shape)[intervals].ravel(),
+            grid_rim(shape, np.flatnonzero(self.periods).tolist()),
+        )
 
     def element_integrals(self, u: np.ndarray) -> np.ndarray:
         return self.transformed(u, [axis.integrals for axis in self.axes]).reshape(

@@ -41,6 +41,10 @@ class UniformAxis:
         phases *= inside[:, None] * (-1j * waves if derivative else 1)
         return fft.irfft(phases, len(self), axis=1)
 
+    def steps(self) -> np.ndarray:
+        """Even points from end to end, as dense as the nodes."""
+        return np.linspace(self.low, self.high, len(self) + 1)
+
     def interval_of(self, x: np.ndarray) -> np.ndarray:
         """There is one interval."""
         return np.zeros(len(x), int)

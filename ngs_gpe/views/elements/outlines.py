@@ -1,17 +1,17 @@
-"""The elements of a mesh as polygons, with curved edges where the mesh has them."""
+"""The simplices of a mesh as polygons, with curved edges where the mesh has them."""
 
 import itertools
 
 import numpy as np
 
-from ..fem.simplex.lattice import reference_lattice
-from ..fem.simplex.triangulation import Triangulation
-from .framing import Plane
+from ...fem.simplex.lattice import reference_lattice
+from ...fem.simplex.triangulation import Triangulation
+from .interface import Cut
 
 _CURVE_STEPS = 16
 
 
-def polygons(grid: Triangulation, plane: Plane | None) -> tuple[np.ndarray, list[np.ndarray]]:
+def polygons(grid: Triangulation, plane: Cut | None) -> tuple[np.ndarray, list[np.ndarray]]:
     """The triangles of a 2D mesh, or the cuts of a 3D one: element numbers and (n, 2) outlines."""
     numbers: list[int] = []
     outlines: list[np.ndarray] = []
@@ -46,21 +46,21 @@ def _positions(grid: Triangulation, elements: np.ndarray, barycentric: np.ndarra
 
 
 def _cuts(
-    grid: Triangulation, elements: np.ndarray, plane: Plane, steps: int
+    grid: Triangulation, elements: np.ndarray, plane: Cut, steps: int
 ) -> dict[int, np.ndarray]:
     """Join the points at which the plane crosses a net drawn on each tetrahedron's faces."""
     counts, cells = reference_lattice(3, steps)
     pairs = np.sort(cells[:, list(itertools.combinations(range(4), 2))].reshape(-1, 2))
     pairs = np.unique(pairs[(counts[pairs].sum(axis=1) == 0).any(axis=1)], axis=0)
-    points = _positions(grid, elements, counts / steps)
+    points, (axis, offset) = _positions(grid, elements, counts / steps), plane
     # A plane along faces of the mesh shows the elements on one side.
-    heights = points[..., plane.axis] - plane.offset + 1e-9 * grid.sizes.min()
+    heights = points[..., axis] - offset + 1e-9 * grid.sizes.min()
     found = {}
     for row in np.flatnonzero((heights.min(axis=1) < 0) & (heights.max(axis=1) >= 0)):
         below = heights[row] < 0
         start, end = pairs[below[pairs[:, 0]] != below[pairs[:, 1]]].T
         share = (heights[row, start] / (heights[row, start] - heights[row, end]))[:, None]
-        corners = ((1 - share) * points[row, start] + share * points[row, end])[:, plane.others]
+        corners = np.delete((1 - share) * points[row, start] + share * points[row, end], axis, 1)
         offsets = corners - corners.mean(axis=0)
         if np.linalg.svd(offsets, compute_uv=False)[-1] > 1e-6 * grid.sizes[elements[row]]:
             found[elements[row]] = corners[np.argsort(np.arctan2(offsets[:, 1], offsets[:, 0]))]
