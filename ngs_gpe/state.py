@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .analysis.stability import Stability, stability
-from .analysis.vortices import CUTOFF, Vortex, VortexLine, find_vortices
+from .analysis.vortices import CUTOFF, Vortices, find_vortices
 from .energy.exact import exact_energy
 from .energy.functional import Functional, Point
 from .fem.space import HpSpace
@@ -172,7 +172,7 @@ class State:
         values = self.space.evaluate(self.coefficients, table.reshape(-1, self.dim))
         return values.T.astype(complex).reshape(*table.shape[:-1], *self.coefficients.shape[:-1])
 
-    def vortices(self, cutoff: float = CUTOFF) -> tuple[Vortex, ...] | tuple[VortexLine, ...]:
+    def vortices(self, cutoff: float = CUTOFF) -> Vortices:
         """The vortices, from the axis outwards: points in 2D, lines in 3D.
 
         A zero of u counts if a loop around it has a density of at least `cutoff` times the peak.
@@ -181,9 +181,7 @@ class State:
         """
         if checks.positive("cutoff", cutoff) >= 1:
             raise ValueError(f"cutoff is a share of the peak density, below 1, not {cutoff}")
-        rows = np.atleast_2d(self.coefficients)
-        found: Any = tuple(v for row in rows for v in find_vortices(self.space, row, cutoff))
-        return found
+        return find_vortices(self.space, self.coefficients, cutoff)
 
     def stability(self, count: int = 4, *, problem: Problem | None = None) -> Stability:
         """The `count` lowest eigenvalues of the constrained Hessian, and a verdict.

@@ -9,13 +9,13 @@ from .state import State
 from .tables import Table
 
 
-def caption(state: State) -> str:
-    """One line about a state, for a picture."""
+def caption(state: State, leading: bool = False) -> str:
+    """One line about a state, for a picture. It is `leading` an unfinished search, or a level."""
     energy = _digits(state.energy, state.error_estimate, guard=1)
     parts = [
         _parameters(state),
         f"E = {energy} ± {state.error_estimate:.0e}",
-        f"level {state.history[-1].level}",
+        "leader of the search" if leading else f"level {state.history[-1].level}",
         f"{state.ndof:,} dofs",
     ]
     if not state.converged and state.stop_reason is not StopReason.RUNNING:

@@ -1,4 +1,4 @@
-"""A heading over rows of a name and a text, for terminals and for notebooks."""
+"""Tables for terminals and for notebooks."""
 
 import html
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Table(NamedTuple):
-    """A summary. Its texts may come from users, and stay text."""
+    """A heading over rows of a name and a text. Its texts may come from users, and stay text."""
 
     heading: str
     rows: Sequence[tuple[str, str]]
@@ -30,6 +30,28 @@ class Table(NamedTuple):
             f'<thead><tr><th colspan="2" {left}>{html.escape(self.heading)}</th></tr></thead>'
             f"<tbody>{cells}</tbody></table>"
         )
+
+
+class Columns(NamedTuple):
+    """Rows of cells, of which the first has the headings, and notes below them."""
+
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+
+    def text(self) -> str:
+        """For a terminal."""
+        widths = [max(map(len, column)) for column in zip(*self.rows, strict=True)]
+        lines = ["  ".join(map(str.rjust, row, widths)) for row in self.rows]
+        return "\n".join([*lines, *self.notes])
+
+    def html(self) -> str:
+        """For a notebook."""
+        rows = "".join(
+            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+            for tag, row in zip(["th"] + ["td"] * len(self.rows), self.rows, strict=False)
+        )
+        notes = "".join(f"<pre>{html.escape(note)}</pre>" for note in self.notes)
+        return f"<table>{rows}</table>{notes}"
 
 
 def _printable(text: str) -> str:

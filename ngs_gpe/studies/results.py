@@ -1,6 +1,5 @@
 """What a sweep returns."""
 
-import html
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -12,6 +11,7 @@ from ..lazy import cached_property
 from ..state import State
 from ..storage.atomic import PathLike, as_path
 from ..storage.exports import write_csv
+from ..tables import Columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -113,18 +113,10 @@ class Sweep(Sequence[State | None]):
         return figure
 
     def __repr__(self) -> str:
-        rows = self._cells()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
-        return "\n".join([*lines, *self._notes()])
+        return Columns(self._cells(), list(self._notes())).text()
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
-            for tag, row in zip(["th"] + ["td"] * len(self), self._cells(), strict=True)
-        )
-        notes = "".join(f"<pre>{html.escape(note)}</pre>" for note in self._notes())
-        return f"<table>{rows}</table>{notes}"
+        return Columns(self._cells(), list(self._notes())).html()
 
     @cached_property
     def _table(self) -> np.ndarray:

@@ -46,22 +46,22 @@ class Style:
                 f"isovalue is a share of the peak density, from 0.01 to 0.99, not {self.isovalue}"
             )
 
-    def frame(self, state: State, detail: float = 1.0) -> Scene:
+    def frame(self, state: State, detail: float = 1.0, leading: bool = False) -> Scene:
         """The webgui's data, or in 1D {"image": a data URL}; either has an "overlay"."""
         if state.dim == 1:
             frame: Scene = {"image": self._image(state), "overlay": {}}
         else:
             units = units_of(self.gas)
             frame = build_scene(state, self.kind, self.plane, self.isovalue, detail, units)
-        frame["overlay"] |= {"title": self.title or "", "caption": caption(state)}
+        frame["overlay"] |= {"title": self.title or "", "caption": caption(state, leading)}
         return frame
 
-    def still(self, state: State) -> bytes:
+    def still(self, state: State, leading: bool = False) -> bytes:
         """The figure of `State.plot`, with the view's caption, as a small JPEG."""
         figure = Figure(figsize=(6.6, 4.6), dpi=96, facecolor="white", layout=layout())
         canvas = FigureCanvasAgg(figure)
         plot(state, self.kind, figure.subplots(), Look(plane=self.plane), self.gas, self.title)
-        figure.supxlabel(caption(state), fontsize="small", **PLAIN)
+        figure.supxlabel(caption(state, leading), fontsize="small", **PLAIN)
         canvas.draw()
         return _small_jpeg(np.asarray(canvas.buffer_rgba()))
 

@@ -48,8 +48,8 @@ class LiveView:
     Calling it with a state shows that state. In a notebook it appears where it is made, and keeps
     its camera. Elsewhere, or with a `filename`, it rewrites a page that reloads itself until the
     solve ends. Levels that follow each other faster than they are drawn are left out, but never
-    the last. If drawing fails, it warns once, and the solve goes on. The arguments are those of
-    `State.draw`.
+    the last. During a search it shows the leader. If drawing fails, it warns once, and the solve
+    goes on. The arguments are those of `State.draw`.
     """
 
     def __init__(
@@ -71,32 +71,45 @@ class LiveView:
 
     def __call__(self, state: State) -> None:
         """Show `state`."""
-        if not isinstance(state, State):
-            raise TypeError(f"a LiveView shows a State, not {type(state).__name__}")
+        _check_state(state)
         start, running = time.monotonic(), state.stop_reason is StopReason.RUNNING
         previous, self._level = self._level, state.history[-1].level
         if running and self._level == previous + 1 and start < self._rest_until:
             return
+        self._try_to_show(state, running, leading=False)
+        self._rest_until = 2 * time.monotonic() - start
+
+    def preview(self, state: State) -> None:
+        """Show `state` as the leader of an unfinished search, which calls this now and then."""
+        _check_state(state)
+        self._try_to_show(state, running=True, leading=True)
+
+    def _try_to_show(self, state: State, running: bool, leading: bool) -> None:
         try:
-            self._show(state, running)
+            self._show(state, running, leading)
         except Exception as error:  # No picture is worth the solve that it follows.
             if not self._warned:
                 self._warned = True
-                message = f"{self!r} could not show level {self._level}, and will keep trying"
-                warnings.warn(f"{message}: {error}", RuntimeWarning, stacklevel=2)
-        self._rest_until = 2 * time.monotonic() - start
+                what = "the leader of the search" if leading else f"level {self._level}"
+                message = f"{self!r} could not show {what}, and will keep trying"
+                warnings.warn(f"{message}: {error}", RuntimeWarning, stacklevel=3)
 
-    def _show(self, state: State, running: bool) -> None:
+    def _show(self, state: State, running: bool, leading: bool) -> None:
         detail = 0.4 if running else 1
         if self._view is not None:
-            self._view.show(state, detail)
+            self._view.show(state, detail, leading)
             return
-        frame = self._style.frame(state, detail)
+        frame = self._style.frame(state, detail, leading)
         self._path = self._path or _announced_page(self._style)
         write_page(self._path, [frame], reloading=running)
 
     def __repr__(self) -> str:
         return f"<LiveView of the {self._style.kind}{f' in {self._path}' if self._path else ''}>"
+
+
+def _check_state(state: object) -> None:
+    if not isinstance(state, State):
+        raise TypeError(f"a LiveView shows a State, not {type(state).__name__}")
 
 
 def _notebook_view(style: Style) -> "NotebookView":

@@ -1,5 +1,6 @@
 """The marks of the vortices on a map."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,19 @@ from ..analysis.vortices import Vortex
 from . import colours
 from .subject import Subject
 
+# In a window of more periods than this along a side, marks would hide the picture.
+_MOST_PERIODS = 20
+
 
 def mark_vortices(ax: Axes, subject: Subject) -> None:
     """A ring at each vortex, or a square if it winds clockwise, unless they are not wanted."""
     if not subject.look.vortices:
         return
-    marks = [(subject.units.length * point, winding) for point, winding in _vortices(subject)]
+    marks = [
+        (image, winding)
+        for point, winding in _vortices(subject)
+        for image in _images(subject, point)
+    ]
     colour = colours.VORTEX
     size = float(np.clip(45 / np.sqrt(len(marks) + 1), 3, 7))
     for sign, marker, label in ((1, "o", "vortex"), (-1, "s", "antivortex")):
@@ -35,6 +43,17 @@ def mark_vortices(ax: Axes, subject: Subject) -> None:
             ax.annotate(str(abs(winding)), (x, y), (4, 4), textcoords="offset points", color=colour)
 
 
+def _images(subject: Subject, point: np.ndarray) -> list[tuple[float, ...]]:
+    """Where a point is drawn: along a periodic axis, once for each period in the window."""
+    length, places = subject.units.length, []
+    periods = length * subject.state.space.periods[subject.axes]
+    for x, period, (low, high) in zip(length * point, periods, subject.window, strict=True):
+        if period and high - low > _MOST_PERIODS * period:
+            return []
+        places.append(np.arange(low + (x - low) % period, high, period) if period else [x])
+    return list(itertools.product(*places))
+
+
 def _vortices(subject: Subject) -> list[tuple[np.ndarray, int]]:
     """The position and winding of each vortex; in 3D, where its line meets the plane."""
     marks, plane = [], subject.plane
@@ -49,8 +68,10 @@ def _vortices(subject: Subject) -> list[tuple[np.ndarray, int]]:
             continue
         # Seen from +y, the axes x and z are left-handed.
         handedness = -1 if plane.axis == 1 else 1
-        for i in np.flatnonzero(np.diff(heights > 0)):
-            rise = steps[i, plane.axis]
-            point = vortex.points[i] - heights[i] / rise * steps[i]
+        period = subject.state.space.periods[plane.axis]
+        sides = np.floor(heights / period) if period else heights > 0
+        for i in np.flatnonzero(np.diff(sides)):
+            rise, image = steps[i, plane.axis], period * sides[i : i + 2].max()
+            point = vortex.points[i] - (heights[i] - image) / rise * steps[i]
             marks.append((point[subject.axes], handedness * int(np.sign(rise)) * vortex.winding))
     return marks

@@ -33,11 +33,11 @@ class NotebookView:
         self._panel = Panel() if _attended() else None
         self._still: DisplayHandle | None = None
 
-    def show(self, state: State, detail: float = 1.0) -> None:
+    def show(self, state: State, detail: float = 1.0, leading: bool = False) -> None:
         """Show `state`, in the current cell if the view has no place yet."""
-        picture = base64.b64encode(self._style.still(state)).decode("ascii")
+        picture = base64.b64encode(self._style.still(state, leading)).decode("ascii")
         if self._panel is not None:
-            self._panel.show(self._style.frame(state, detail))
+            self._panel.show(self._style.frame(state, detail, leading))
         still = {"image/jpeg": picture, "text/plain": f"<picture of the {self._style.kind}>"}
         if self._still is None:
             self._display(still)

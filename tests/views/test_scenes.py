@@ -13,8 +13,8 @@ import view_states as states
 from PIL import Image
 
 import ngs_gpe as gpe
-from ngs_gpe.fem.simplex.lattice import sample_lattice
 from ngs_gpe.views import interactive
+from ngs_gpe.views.elements import elements_of
 from ngs_gpe.views.frames import STILL_BYTES, Style, _small_jpeg
 from ngs_gpe.views.isosurface import isosurface
 
@@ -97,7 +97,7 @@ def test_3d_scene_has_its_isosurface_plane_and_line(page):
 
 def test_isosurface_of_a_radial_function_is_a_sphere_facing_outwards():
     state = states.column()
-    lattice = sample_lattice(state.space, state.coefficients, 8)
+    lattice = elements_of(state).lattice(0, 1)
     radial = lattice._replace(values=np.exp(-np.linalg.norm(lattice.points, axis=1) / 10))
     surface = isosurface(radial, np.exp(-0.6))
     volume = np.linalg.det(surface.points[surface.triangles]).sum() / 6

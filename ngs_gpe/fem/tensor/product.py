@@ -17,8 +17,10 @@ from ..space import Projector, Samples, Space, check_vector, turned_back
 
 # A survey of a function takes about so many of its nodes.
 _SAMPLES = 30_000
-# Zeros are looked for on at most so many points, and on this many for each dof of an axis.
-_LATTICE_POINTS, _POINTS_PER_DOF = {2: 1_000_000, 3: 600_000}, 1.5
+# Zeros are looked for on this many points for each dof of an axis. A large space gets fewer, but
+# its budget grows with it, since too few points would show zeros where the phase merely runs fast.
+_POINTS_PER_DOF = 1.5
+_LATTICE_POINTS, _LATTICE_POINTS_PER_DOF = 1_000_000, 2
 # However few its dofs, a range is sampled at so many points.
 _FEWEST_POINTS = 9
 
@@ -101,7 +103,9 @@ class ProductSpace(Space):
 
     def evaluate(self, u: np.ndarray, points: np.ndarray) -> np.ndarray:
         array = self.array(np.atleast_2d(u))
-        return self.evaluate_leading(np.moveaxis(array, 0, -1), points).T.reshape(*u.shape[:-1], -1)
+        return self.evaluate_leading(np.moveaxis(array, 0, -1), points).T.reshape(
+            *u.shape[:-1], len(points)
+        )
 
     def evaluate_leading(self, array: np.ndarray, points: np.ndarray) -> np.ndarray:
         """(n, ...): `array` at `points` (n, c) of its first c axes, which are the space's."""
@@ -159,7 +163,8 @@ class ProductSpace(Space):
 
     def lattice(self, u: np.ndarray, cutoff: float) -> Lattice:
         ranges = self.extent(u, SKIRT * cutoff * np.abs(u).max() ** 2)
-        lines = self.lines(ranges, _POINTS_PER_DOF, _LATTICE_POINTS[self.dim])
+        most = max(_LATTICE_POINTS, _LATTICE_POINTS_PER_DOF * self.ndof)
+        lines = self.lines(ranges, _POINTS_PER_DOF, most)
         joined = np.flatnonzero(np.ptp(ranges, axis=1) == self.periods).tolist()
         lines = [x[:-1] if place in joined else x for place, x in enumerate(lines)]
         return grid_lattice(lines, self.transformed(u, self.tables(lines)), joined)
