@@ -86,7 +86,7 @@ def bent(number, z):
 
 
 def cigar(space):
-    """A cloud of radius 4 and length 80, with ten `bent` lines and a ring of radius 3.1 at z = 3."""
+    """A cloud of radius 4 and length 80, with ten `bent` lines and a ring of radius 3.1."""
 
     def function(x, y, z):
         u = np.exp(-(((x * x + y * y) / 16 + (z / 40) ** 2) ** 4))

@@ -48,7 +48,7 @@ def paper():
 
 @cache
 def column():
-    """A vortex line along the z axis, on a coarse space."""
+    """A vortex line along the z axis, on coarse tetrahedra."""
     problem = gpe.Problem(gpe.box(*[(-4, 4)] * 3), (x * x + y * y + z * z) / 2, 30, 0.8)
     with warnings.catch_warnings(action="ignore", category=gpe.ConvergenceWarning):
         return gpe.ground_state(
@@ -56,4 +56,5 @@ def column():
             1e-2,
             initial=lambda x, y, z: (x + 1j * y) * np.exp(-(x * x + y * y + z * z) / 2),
             max_dofs=4000,
+            options=gpe.Options(cells="simplex"),
         )

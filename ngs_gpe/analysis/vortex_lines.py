@@ -191,7 +191,7 @@ def _distinct(space: Space, stretches: list[Stretch]) -> Iterator[Stretch]:
 
 
 def _upwards(space: Space, stretch: Stretch) -> tuple[np.ndarray, int]:
-    """List a line upwards, or a ring so that its winding is positive, with its middle in the box."""
+    """List a line upwards, or a ring so that it winds positively, with its middle in the box."""
     points, winding, _ = stretch
     if (points[-1, 2] - points[0, 2] or winding) < 0:
         points, winding = points[::-1], -winding

@@ -127,7 +127,8 @@ def _write_grid(state: State, path: PathLike, shape: Any, bounds: Any) -> None:
     for block in itertools.product(
         *([slice(i, i + side) for i in range(0, n, side)] for n in counts)
     ):
-        u[..., *block] = _values(state, [x[own] for x, own in zip(axes, block, strict=True)])
+        place: tuple[Any, ...] = (..., *block)
+        u[place] = _values(state, [x[own] for x, own in zip(axes, block, strict=True)])
     arrays: dict[str, Any] = dict(zip("xyz", axes, strict=False))
     with replacing(path) as draft, draft.open("wb") as stream:
         np.savez(stream, u=u, beta=state.beta, omega=state.omega, energy=state.energy, **arrays)

@@ -63,6 +63,6 @@ def _samples(ax: Axes, subject: Subject) -> tuple[np.ndarray, np.ndarray]:
     ax.set(xlim=subject.window[0], xlabel=subject.units.axis_label(0))
     low, high = subject.window[0] / length
     # The points of the elements resolve what is narrower than the even steps.
-    inner = np.linspace(*ends.T, max(9, 2 * subject.state.orders.max() + 1)).ravel()
+    inner = np.linspace(ends[:, 0], ends[:, 1], max(9, 2 * subject.state.orders.max() + 1)).ravel()
     x = np.union1d(np.linspace(low, high, 1001), inner[(low < inner) & (inner < high)])
     return length * x, subject.state(x)

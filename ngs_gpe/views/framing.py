@@ -87,8 +87,9 @@ def find_plane(state: State, plane: Any, cloud: Extent, units: Units) -> Plane |
     if offset is None:
         width = units.length * (np.ptp(cloud.box[axis]) or high - low)
         step = 10 ** np.floor(np.log10(width / 20)) / units.length
-        rounded = np.clip(step * np.round(cloud.centre[axis] / step), low, high)
-        return Plane(axis, float(rounded) + 0.0)
+        if state.space.periods[axis] and min(abs(cloud.centre[axis] - [low, high])) < step / 2:
+            return Plane(axis, float(high))  # Rounding would lead beside the seam, or past it.
+        return Plane(axis, float(step * np.round(cloud.centre[axis] / step)) + 0.0)
     found = Plane(axis, offset / units.length)
     if not (
         low < found.offset < high or (state.space.periods[axis] and found.offset in (low, high))

@@ -31,6 +31,8 @@ _SHADES = 256
 _GROUND = 1 / _SHADES
 # A view takes in the whole domain if that is at most this many times as wide as the cloud.
 _WALL, _WALL_IF_TOUCHED = 1.5, 2.5
+# A plane keeps this share of a period away from the seam.
+_SEAM = 0.002
 # The webgui needs edges in all the frames of a view or in none, so this one has no length.
 _NO_WALL = patches.lines(np.zeros((4, 4)))
 _FROM_ABOVE = {0: [-68, 0, -122], 1: [-68, 0, -28], 2: [-58, 0, -28]}
@@ -58,6 +60,8 @@ class _Builder:
         self._elements, self._cloud = elements_of(state), find_extent(state)
         self._plane, self._units = find_plane(state, plane, self._cloud, units), units
         self._domain = state.space.bounds
+        if self._plane is not None and state.space.periods[self._plane.axis]:
+            self._plane = _off_seam(self._plane, *self._domain[self._plane.axis])
         self._origin = self._domain.mean(axis=1)
         self._height = 0.0
         self._settings: dict[str, Any] = {
@@ -219,6 +223,14 @@ class _Builder:
 def _into(plane: Plane) -> list[int]:
     """The normal that points away from the camera, into the half that stays."""
     return [(1 if axis == 1 else -1) * (axis == plane.axis) for axis in range(3)]
+
+
+def _off_seam(plane: Plane, low: float, high: float) -> Plane:
+    """Move a plane on a periodic seam just inside the end at which it leaves the box standing."""
+    gap = _SEAM * (high - low)
+    if low + gap < plane.offset < high - gap:
+        return plane
+    return Plane(plane.axis, low + gap if _into(plane)[plane.axis] > 0 else high - gap)
 
 
 @cache

@@ -21,7 +21,7 @@ def distance(found, wanted):
 
 
 def test_two_hundred_vortices():
-    found = vortex_lattice(grid([10, 10], 16, 22), 200).vortices()
+    found = vortex_lattice(grid([10, 10], 16, 26), 200).vortices()
     assert [vortex.winding for vortex in found] == [1] * 200
     assert distance(places(found), triangular(200)) < 5e-3
     assert repr(found).endswith("and 140 more")
@@ -46,7 +46,7 @@ def test_a_vortex_on_the_grid(winding, dim, site):
     assert vortex.length == pytest.approx(z[-1] - z[0], rel=0.02)
 
 
-@pytest.mark.parametrize("noise", [0, 1e-4])
+@pytest.mark.parametrize("noise", [pytest.param(0, marks=pytest.mark.slow), 1e-4])
 def test_ten_bent_lines_and_a_ring_in_a_cigar(noise):
     state = cigar(grid([6, 6, 55], [8, 8, 16], 8))
     rough = noise * np.random.default_rng(0).normal(size=(state.ndof, 2)) @ [1, 1j]

@@ -10,6 +10,7 @@ from matplotlib import colormaps, pyplot
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from tensor_states import bell, grid, interpolated
 from view_states import GAS, LENGTH
 
 import ngs_gpe as gpe
@@ -136,6 +137,11 @@ def test_labels_stay_text(ax):
     ax.figure.canvas.draw()
 
 
+def thin_mesh():
+    space = grid([2, 2, 12], 3, 4)
+    return interpolated(gpe.refine(space, np.zeros(space.ndof), p=np.arange(27) == 0)[0], bell)
+
+
 def tick_boxes(axis):
     low, high = sorted(axis.get_view_interval())
     pairs = zip(axis.get_majorticklocs(), axis.get_majorticklabels(), strict=True)
@@ -146,7 +152,7 @@ def tick_boxes(axis):
     ("state", "arguments"),
     [
         (lambda: states.ideal_gas(3), {"plane": "y", "units": GAS}),
-        (lambda: states.ideal_gas(3), {"plane": "x", "kind": "mesh"}),
+        (thin_mesh, {"plane": "x", "kind": "mesh"}),
         (states.vortex, {"window": ((-0.01, 0.01), (-4, 4))}),
         (states.vortex, {"window": ((-4, 4), (-0.01, 0.01))}),
         (states.vortex, {"window": ((-4, 4), (1, 2.5)), "kind": "phase"}),

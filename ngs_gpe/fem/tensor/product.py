@@ -179,8 +179,9 @@ class ProductSpace(Space):
             profile = squares.max(axis=tuple(set(range(self.dim)) - {place}))
             filled = profile >= min(density, profile.max())
             if not (axis.periodic and (filled[0] or filled[-1])):
-                ends = np.flatnonzero(filled)[[0, -1]] + [0, 2]
-                ranges[place] = np.concatenate([[axis.low], axis.nodes, [axis.high]])[ends]
+                first, last = np.flatnonzero(filled)[[0, -1]]
+                padded = np.concatenate([[axis.low], axis.nodes, [axis.high]])
+                ranges[place] = padded[first], padded[last + 2]
         return ranges
 
     def lines(self, ranges: np.ndarray, per_dof: float, most: float) -> list[np.ndarray]:
@@ -192,12 +193,16 @@ class ProductSpace(Space):
         steps = [axis.steps() for axis in self.axes]
         spans = [np.interp(own, x, np.arange(len(x))) for own, x in zip(ranges, steps, strict=True)]
         wanted = per_dof * np.ptp(spans, axis=1)
-        long = wanted > 0
-        wanted *= min(1, (most / wanted[long].prod()) ** (1 / long.sum()))
-        counts = np.where(long, np.maximum(wanted + 1, _FEWEST_POINTS), 1).astype(int)
+        counts = np.ones(self.dim, int)
+        # The shortest goes first, since the others pay for what it needs beyond its share.
+        waiting = [axis for axis in np.argsort(wanted) if wanted[axis] > 0]
+        while waiting:
+            share = min(1, (most / counts.prod() / wanted[waiting].prod()) ** (1 / len(waiting)))
+            axis = waiting.pop(0)
+            counts[axis] = max(share * wanted[axis] + 1, _FEWEST_POINTS)
         return [
-            np.interp(np.linspace(*span, count), np.arange(len(x)), x)
-            for span, count, x in zip(spans, counts, steps, strict=True)
+            np.interp(np.linspace(first, last, count), np.arange(len(x)), x)
+            for (first, last), count, x in zip(spans, counts, steps, strict=True)
         ]
 
     def _inside(self, axis: int, x: np.ndarray) -> np.ndarray:

@@ -86,8 +86,8 @@ class Boxes(Elements):
 
     def tetrahedra(self, density: float, cut: Cut, count: float) -> Patches:
         (axis, offset), ranges = cut, self._reaching(density)
-        # A box makes six tetrahedra, and a cloud fills about two thirds of its boxes.
-        boxes, (low, high) = count / 4, ranges[axis]
+        # A box makes six tetrahedra, and a cloud does not fill all of its boxes.
+        boxes, (low, high) = count / 5, ranges[axis]
         lines = self._space.lines(ranges, 1.5, (1 - _LAYER_SHARE) * boxes)
         layer = offset + _LAYER_DEPTH * (high - low) * np.array([-1, 1])
         if not low < layer[0] < layer[1] < high:
