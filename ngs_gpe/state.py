@@ -13,7 +13,7 @@ from . import checks
 from .analysis.measurable import Measurable
 from .analysis.observables import wall_energy
 from .analysis.stability import Stability, stability
-from .analysis.vortices import CUTOFF, Vortex, VortexLine, find_vortices
+from .analysis.vortices import CUTOFF, Vortices, find_vortices
 from .energy.exact import exact_energy
 from .energy.functional import Functional, Point
 from .fem.space import HpSpace
@@ -173,7 +173,7 @@ class State(Measurable):
         allowed = max(self.allowed_error, self.error_estimate)
         return wall_energy(self.space, self._rows, self.energy_parts) > allowed
 
-    def vortices(self, cutoff: float = CUTOFF) -> tuple[Vortex, ...] | tuple[VortexLine, ...]:
+    def vortices(self, cutoff: float = CUTOFF) -> Vortices:
         """The vortices, from the axis outwards: points in 2D, lines in 3D.
 
         A zero of u counts if a loop around it has a density of at least `cutoff` times the peak.
@@ -182,9 +182,7 @@ class State(Measurable):
         """
         if checks.positive("cutoff", cutoff) >= 1:
             raise ValueError(f"cutoff is a share of the peak density, below 1, not {cutoff}")
-        rows = np.atleast_2d(self.coefficients)
-        found: Any = tuple(v for row in rows for v in find_vortices(self.space, row, cutoff))
-        return found
+        return find_vortices(self.space, self.coefficients, cutoff)
 
     def stability(self, count: int = 4, *, problem: Problem | None = None) -> Stability:
         """The `count` lowest eigenvalues of the constrained Hessian, and a verdict.
