@@ -50,9 +50,10 @@ class Columns(NamedTuple):
 
     def text(self) -> str:
         """For a terminal."""
-        widths = [max(map(len, column)) for column in zip(*self.rows, strict=True)]
-        lines = ["  ".join(map(str.rjust, row, widths)) for row in self.rows]
-        return "\n".join([*lines, *self.notes])
+        rows = [[encodable(cell) for cell in row] for row in self.rows]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
+        return "\n".join([*lines, *map(encodable, self.notes)])
 
     def html(self) -> str:
         """For a notebook."""

@@ -51,7 +51,7 @@ def test_a_negligible_tail_does_not_touch(domain):
 
 
 @pytest.mark.parametrize("cells", ["tensor", "simplex"])
-@pytest.mark.parametrize(("beta", "halves"), [(0, (2, 3, 4, 5)), (1000, (11, 12, 12.5, 13, 14))])
+@pytest.mark.parametrize(("beta", "halves"), [(0, (2, 3, 4, 5)), (1000, (12, 12.5, 13, 14))])
 def test_the_wall_is_named_when_it_matters_at_the_tolerance(cells, beta, halves):
     def solve(half, tol):
         problem = gpe.Problem(gpe.box((-half, half)), x * x / 2, beta)

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 
 from . import colours, maps, profiles
 from .framing import EMPTY
@@ -12,12 +12,14 @@ from .scales import Colours, Heights
 from .subject import Subject
 
 # The arrows along the longer side, and the share of the way to the next that the longest takes.
-_ARROWS, _LONGEST = 25, 0.95
+_ARROWS, _LONGEST = 23, 0.95
 # Arrows stand where the density is above this share of its peak. The speed has no bound in a
 # vortex core, so the scale ends at this quantile of the speeds.
 _FILLED, _QUANTILE = 0.01, 0.95
 # A speed below this many ħ/m over the window's length is the error of a cloud at rest.
 _AT_REST = 1e-3
+# The pale end of the map would not show on white.
+_SPEEDS = ListedColormap(colormaps["plasma"](np.linspace(0, 0.8, 256)))
 
 
 def curve(ax: Axes, subject: Subject) -> Heights:
@@ -48,14 +50,15 @@ def arrows(ax: Axes, subject: Subject) -> Colours:
 
     pixels = subject.state.density(_grid(subject, centres)).T
     maps.show_image(ax, subject, pixels, cmap="Greys", vmin=0, vmax=3 * subject.cloud.peak)
-    # Directions follow the stretch of the window, and lengths are shares of its width.
+    # Directions follow the stretch of the window. Lengths go by the root of the speed, so that slow
+    # arrows still show their direction.
     shown = (velocity * [1, subject.stretch])[moving]
-    shown *= np.minimum(speeds[moving] / top, 1)[:, None] / np.hypot(*shown.T)[:, None]
+    shown *= np.sqrt(np.minimum(speeds[moving] / top, 1))[:, None] / np.hypot(*shown.T)[:, None]
     quiver = ax.quiver(
         *(units.length * positions[moving].T),
         *shown.T,
         speeds[moving],
-        cmap=subject.look.colours(colormaps["plasma"]),
+        cmap=subject.look.colours(_SPEEDS),
         norm=Normalize(0, top),
         pivot="middle",
         scale_units="width",

@@ -42,6 +42,11 @@ class Plane(NamedTuple):
 
 def find_extent(state: State) -> Extent:
     """Survey the density on a few points of each element."""
+    if state.coefficients.ndim == 2:
+        peaks, centres, boxes = zip(*map(find_extent, _filled(state)), strict=True)
+        box = np.column_stack([np.min(boxes, axis=0)[:, 0], np.max(boxes, axis=0)[:, 1]])
+        weights = [part.fractions[0] for part in _filled(state)]
+        return Extent(max(peaks), np.average(centres, axis=0, weights=weights), box)
     points, density, volumes = elements_of(state).survey()
     masses = density * volumes / (density @ volumes)
     centre, periods = masses @ points, state.space.periods
@@ -54,6 +59,10 @@ def find_extent(state: State) -> Extent:
     filled = points[density >= EMPTY * density.max()]
     box = np.column_stack([filled.min(axis=0), filled.max(axis=0)])
     return Extent(float(density.max()), centre, box)
+
+
+def _filled(mixture: State) -> list[State]:
+    return [part for part in mixture.components if part.fractions[0] >= EMPTY**2]
 
 
 def cloud_box(state: State, cloud: Extent) -> np.ndarray:

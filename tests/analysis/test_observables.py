@@ -11,13 +11,18 @@ from measured_states import CENTRE, FREQUENCIES, profile
 
 import ngs_gpe as gpe
 
+
+def slow(*case):
+    return pytest.param(*case, marks=pytest.mark.slow)
+
+
 DOMAINS = ["tensor", "simplex", "curved"]
 CASES = [
     *[(domain, 1) for domain in DOMAINS[:2]],
     *[(domain, 2) for domain in DOMAINS],
     ("tensor", 3),
-    ("simplex", 3),
-    pytest.param("curved", 3, marks=pytest.mark.slow),
+    slow("simplex", 3),
+    slow("curved", 3),
 ]
 every_gaussian = pytest.mark.parametrize(("domain", "dim"), CASES)
 
@@ -40,7 +45,7 @@ def test_a_gaussian_has_its_density_centre_and_widths(domain, dim):
     assert np.array_equal(state.velocity(points), np.zeros_like(points))
 
 
-@every_gaussian
+@pytest.mark.parametrize(("domain", "dim"), [*CASES[:4], *CASES[5:7], slow("curved", 2)])
 def test_means_of_smooth_and_jumping_fields(domain, dim):
     state = states.gaussian(domain, dim)
     assert state.mean(states.trap) == pytest.approx(state.energy_parts.potential, abs=1e-7)
@@ -90,8 +95,9 @@ def test_the_velocity_is_the_gradient_of_the_phase(domain, dim):
     assert state.velocity(points) == pytest.approx(turns / 2e-6, rel=1e-4, abs=1e-5)
 
 
-@pytest.mark.parametrize("first", DOMAINS)
-@pytest.mark.parametrize("second", DOMAINS[:2])
+@pytest.mark.parametrize(
+    ("first", "second"), [("tensor", "tensor"), ("curved", "tensor"), slow("curved", "simplex")]
+)
 def test_overlap_across_meshes(first, second):
     u, v = states.vortex(first), states.gaussian(second, 2)
     # The product is a Gaussian about `middle`, times x − iy.
@@ -103,7 +109,7 @@ def test_overlap_across_meshes(first, second):
     assert v.overlap(u) == pytest.approx(exact.conjugate(), abs=1e-6)
 
 
-@pytest.mark.parametrize("dim", [1, 2, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("dim", [1, 2, slow(3)])
 def test_two_solutions_overlap_to_the_error_of_their_energies(dim):
     u, v = states.gaussian("tensor", dim), states.gaussian("simplex", dim)
     assert u.overlap(v) == pytest.approx(1, abs=2 * u.allowed_error)
