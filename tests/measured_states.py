@@ -44,7 +44,7 @@ def one_quantum(x, y):
 @cache
 def vortex(domain):
     """`one_quantum`, projected on a fine space. Its energy and history are those of a Gaussian."""
-    return projected(gaussian(domain, 2), one_quantum, raised=2)
+    return projected(gaussian(domain, 2), one_quantum, raised=3)
 
 
 def projected(state, function, raised=0):

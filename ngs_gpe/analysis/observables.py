@@ -70,7 +70,7 @@ def column_density(
     if bounds is not None:
         ranges = _ranges(bounds, len(ranges))
     counts = _counts(_PIXELS if shape is None else shape, len(ranges))
-    axes = tuple(np.linspace(*ends, count) for ends, count in zip(ranges, counts, strict=True))
+    axes = tuple(np.linspace(a, b, count) for (a, b), count in zip(ranges, counts, strict=True))
     return ColumnDensity(space.column(u, place, axes), axes)
 
 
@@ -87,7 +87,7 @@ def line_of_sight(axis: Any, dim: int) -> int:
 
 
 def wall_energy(space: HpSpace, u: np.ndarray, parts: EnergyParts) -> float:
-    """About the energy that the cloud would gain if the wall gave way; no more than its size.
+    """Roughly the energy that the cloud would gain if the wall gave way.
 
     It is the least kinetic energy with which u can fall to 0 across a thin layer. The error of u
     adds less to that than it adds to the energy.

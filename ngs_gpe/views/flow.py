@@ -25,7 +25,8 @@ _SPEEDS = ListedColormap(colormaps["plasma"](np.linspace(0, 0.8, 256)))
 def curve(ax: Axes, subject: Subject) -> Heights:
     """The velocity of a 1D state, as far as the cloud reaches."""
     state, units = subject.state, subject.units
-    x = np.linspace(*subject.window[0] / units.length, profiles.POINTS)
+    low, high = subject.window[0] / units.length
+    x = np.linspace(low, high, profiles.POINTS)
     density, velocity = _flow(subject, x[:, None])
     heights = np.where(density >= EMPTY * subject.cloud.peak, units.speed * velocity[:, 0], np.nan)
     ax.plot(units.length * x, heights)

@@ -43,7 +43,8 @@ class Profile(Subject):
     @property
     def steps(self) -> np.ndarray:
         """Values of s across the window, in the problem's units."""
-        return np.linspace(*self.window[0] / self.units.length, POINTS)
+        low, high = self.window[0] / self.units.length
+        return np.linspace(low, high, POINTS)
 
 
 def find_cut(state: State, look: Look, units: Units, default_window: str) -> Profile:

@@ -89,7 +89,8 @@ def plot_trap(
 
 
 def _find_view(problem: Problem, look: Look, units: Units) -> _View:
-    space, axes, plane = HpSpace(problem.domain), list(range(problem.dim)), None
+    space = HpSpace(problem.domain)  # type: ignore[abstract]
+    axes, plane = list(range(problem.dim)), None
     if problem.dim == 3:
         axis, offset = check_plane(look.plane)
         low, high = space.bounds[axis]
