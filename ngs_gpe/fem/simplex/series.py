@@ -19,9 +19,9 @@ def evaluate(
     values = np.empty((len(which), modes.shape[1]), modes.dtype)
     used = np.flatnonzero(np.bincount(which))
     if len(which) < _CROWDED * len(used):
-        for some in batches(len(which), CACHE_SIZE / size):
-            table = polynomials.orthonormal(order, barycentric[some])
-            values[some] = np.einsum("kcn,kn->kc", modes[which[some], :, :size], table)
+        for batch in batches(len(which), CACHE_SIZE / size):
+            table = polynomials.orthonormal(order, barycentric[batch])
+            values[batch] = np.einsum("kcn,kn->kc", modes[which[batch], :, :size], table)
         return values
 
     # Products of powers are ten times quicker to tabulate, but too ill-conditioned for the high

@@ -107,8 +107,9 @@ class ProductSpace(Space):
 
     def evaluate(self, u: np.ndarray, points: np.ndarray) -> np.ndarray:
         if (axes := _grid_of(points)) is not None:
-            places = map(np.searchsorted, axes, points.T)
-            values = self.on_grid(u, axes)[(..., *places)]
+            places = tuple(np.searchsorted(axis, x) for axis, x in zip(axes, points.T, strict=True))
+            flat = np.ravel_multi_index(places, tuple(map(len, axes)))
+            values = self.on_grid(u, axes).reshape(*u.shape[:-1], -1)[..., flat]
             return np.where(np.isnan(values), 0, values)
         array = self.array(np.atleast_2d(u))
         return self.evaluate_leading(np.moveaxis(array, 0, -1), points).T.reshape(
