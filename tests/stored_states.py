@@ -13,6 +13,7 @@ from ngsolve import x, y
 import ngs_gpe as gpe
 
 SQUARE = gpe.box((-6, 6), (-6, 6))
+ASKED = {"problem": None, "beta": 1.5, "omega": 0.25, "tol": 1e-3, "method": "fast", "refine": "hp"}
 
 
 def trap(beta=20, omega=0, domain=SQUARE):
@@ -30,12 +31,7 @@ def rough_state(domain, top, seed=0):
     u = random.normal(size=(space.ndof, 2)) @ [1, 1j]
     decays = np.where(np.arange(count) % 2, np.nan, 1e-3)
     return gpe.State(
-        problem=None,
-        beta=1.5,
-        omega=0.25,
-        tol=1e-3,
-        method="fast",
-        refine="hp",
+        **ASKED,
         seed=seed,
         space=space,
         coefficients=u / np.abs(space.modes(u)).max(),

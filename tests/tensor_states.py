@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from stored_states import ASKED
 
 import ngs_gpe as gpe
 from ngs_gpe.fem.tensor.axis import Axis
@@ -30,12 +31,7 @@ def interpolated(space, function):
     projector, count = space.projector(), len(space.orders)
     u = projector([function(*x) for x in projector.positions])
     return gpe.State(
-        problem=None,
-        beta=1.5,
-        omega=0.25,
-        tol=1e-3,
-        method="fast",
-        refine="hp",
+        **ASKED,
         seed=0,
         space=space,
         coefficients=u,
