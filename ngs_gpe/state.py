@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
+from .analysis.measurable import Measurable
+from .analysis.observables import wall_energy
 from .analysis.stability import Stability, stability
 from .analysis.vortices import CUTOFF, Vortices, find_vortices
 from .energy.exact import exact_energy
@@ -31,7 +33,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class State:
+class State(Measurable):
     """A wave function of unit norm, with its energy and how it was found. It never changes.
 
     Attributes:
@@ -86,6 +88,11 @@ class State:
     def error_estimate(self) -> float:
         """An estimate of the distance from `energy` to the exact energy of this minimum."""
         return float(sum(self.error_parts))
+
+    @property
+    def allowed_error(self) -> float:
+        """The error of the energy that the tolerance allows: tol × max(1, |E|)."""
+        return self.tol * max(1, abs(self.energy))
 
     @property
     def chemical_potential(self) -> float:
@@ -160,17 +167,11 @@ class State:
         """The state on each level, ending with this one."""
         return (*self.earlier, self)
 
-    def __call__(self, points: ArrayLike) -> np.ndarray:
-        """The n complex values at `points` (n, d); 0 outside the domain. A mixture has (n, k)."""
-        table = np.asarray(points, float)
-        if table.ndim < 2 and (self.dim == 1 or table.size in (0, self.dim)):
-            table = table.reshape(-1, self.dim)
-        if table.ndim < 2 or table.shape[-1] != self.dim:
-            raise ValueError(f"points must have shape (n, {self.dim}), not {table.shape}")
-        if np.isnan(table).any():
-            raise ValueError("points must not be NaN")
-        values = self.space.evaluate(self.coefficients, table.reshape(-1, self.dim))
-        return values.T.astype(complex).reshape(*table.shape[:-1], *self.coefficients.shape[:-1])
+    @cached_property
+    def touches_wall(self) -> bool:
+        """Whether the cloud presses on the wall, enough to raise E by more than its error."""
+        allowed = max(self.allowed_error, self.error_estimate)
+        return wall_energy(self.space, self._rows, self.energy_parts) > allowed
 
     def vortices(self, cutoff: float = CUTOFF) -> Vortices:
         """The vortices, from the axis outwards: points in 2D, lines in 3D.
@@ -199,7 +200,7 @@ class State:
         rows, model = np.atleast_2d(self.coefficients), problem.model
         if (model.dim, model.components) != (self.dim, len(rows)):
             raise ValueError("this state does not belong to that problem: their shapes differ")
-        allowed = self.tol * max(1, abs(self.energy)) + self.error_estimate
+        allowed = self.allowed_error + self.error_estimate
         if abs(exact_energy(model, self.space, rows).energy - self.energy) > _SAME_ENERGY * allowed:
             raise ValueError("this state does not belong to that problem: the energies differ")
         return Functional(self.space, self.space.discretise(model, rows, exact=False)).at(rows)
@@ -255,8 +256,10 @@ class State:
         kind: str = "density",
         *,
         ax: "Axes | None" = None,
-        window: str | ArrayLike | None = None,
+        window: "str | ArrayLike | None" = None,
         plane: str | tuple[str, float] | None = None,
+        axis: str | None = None,
+        line: "str | ArrayLike | None" = None,
         vortices: bool = True,
         units: "Condensate | None" = None,
         cmap: "str | Colormap | None" = None,
@@ -268,7 +271,8 @@ class State:
         """Plot with matplotlib, and return the axes.
 
         Args:
-            kind: "density", "phase", "mesh" (the elements, coloured by order), "decays" (what
+            kind: "density", "phase", "column" (an absorption image), "cut" (the density along a
+                line), "velocity", "mesh" (the elements, coloured by order), "decays" (what
                 each trial would gain), "choices" (how each element is refined) or "convergence".
                 The last level refines nothing, so see `levels` for the choices.
             ax: The axes to draw on; by default those of a new pyplot figure.
@@ -276,9 +280,12 @@ class State:
                 (low, high) range for each axis of the figure.
             plane: The slice of a 3D state: "x", "y" or "z" (the default) through the centre of
                 mass, or a pair such as ("z", 0.5).
-            vortices: Mark the vortices on the density and the phase.
-            units: A `Condensate`, for micrometres and atoms per µmᵈ. `window`, `plane`, `vmin`
-                and `vmax` are then in those units too.
+            axis: The line of sight of a "column": by default "z", or "y" for a 2D state.
+            line: That of a "cut": "x" (the default), "y" or "z" through the centre of mass, or
+                a pair of points.
+            vortices: Mark the vortices on the density, the phase and the velocity.
+            units: A `Condensate`, for micrometres and atoms per µmᵈ. `window`, `plane`, `line`,
+                `vmin` and `vmax` are then in those units too.
             cmap: A matplotlib colour map, or its name, for the density, phase or mesh.
             vmin, vmax: The ends of the scale of the density or the orders.
             colorbar: Show the colour bar, or the legend of the choices.
@@ -286,7 +293,7 @@ class State:
         """
         from .views.figures import Look, plot
 
-        look = Look(window, plane, vortices, cmap, vmin, vmax, colorbar)
+        look = Look(window, plane, vortices, cmap, vmin, vmax, colorbar, axis, line)
         return plot(self, kind, ax, look, units, title)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -1,8 +1,17 @@
 """Tables for terminals and for notebooks."""
 
 import html
+import locale
+import sys
 from collections.abc import Sequence
 from typing import NamedTuple
+
+# What stands for each sign of the summaries where only ASCII is safe.
+_SPELLED = str.maketrans(
+    {"β": "beta", "γ": "gamma", "λ": "lambda", "μ": "mu", "ω": "omega", "π": "pi", "ħ": "hbar"}
+    | {"µ": "u", "×": "x", "±": "+/-", "−": "-", "–": "-", "·": "*", "²": "^2", "³": "^3"}
+    | {"≤": "<=", "≥": ">=", "≈": "~", "‖": "||", "⟨": "<", "⟩": ">", "…": "..."}
+)
 
 
 class Table(NamedTuple):
@@ -13,9 +22,10 @@ class Table(NamedTuple):
 
     def text(self) -> str:
         """For a terminal."""
-        width = max(len(name) for name, _ in self.rows)
-        lines = (f"  {name:{width}}  {_printable(text)}" for name, text in self.rows)
-        return "\n".join([self.heading, *lines])
+        rows = [(encodable(name), encodable(_printable(text))) for name, text in self.rows]
+        width = max(len(name) for name, _ in rows)
+        lines = (f"  {name:{width}}  {text}" for name, text in rows)
+        return "\n".join([encodable(self.heading), *lines])
 
     def html(self) -> str:
         """For a notebook."""
@@ -40,9 +50,10 @@ class Columns(NamedTuple):
 
     def text(self) -> str:
         """For a terminal."""
-        widths = [max(map(len, column)) for column in zip(*self.rows, strict=True)]
-        lines = ["  ".join(map(str.rjust, row, widths)) for row in self.rows]
-        return "\n".join([*lines, *self.notes])
+        rows = [[encodable(cell) for cell in row] for row in self.rows]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
+        return "\n".join([*lines, *map(encodable, self.notes)])
 
     def html(self) -> str:
         """For a notebook."""
@@ -52,6 +63,16 @@ class Columns(NamedTuple):
         )
         notes = "".join(f"<pre>{html.escape(note)}</pre>" for note in self.notes)
         return f"<table>{rows}</table>{notes}"
+
+
+def encodable(text: str) -> str:
+    """`text`, spelled in ASCII unless both the terminal and a file that `open` makes take it."""
+    try:
+        for encoding in (getattr(sys.stdout, "encoding", None), locale.getpreferredencoding(False)):
+            text.encode(encoding or "utf-8")
+    except (UnicodeError, LookupError):
+        return text.translate(_SPELLED).encode("ascii", "backslashreplace").decode()
+    return text
 
 
 def _printable(text: str) -> str:

@@ -1,7 +1,9 @@
 """What every kind of space offers. The algorithms above `fem/` are written against this alone."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import ngsolve as ng
@@ -24,6 +26,14 @@ class Samples(NamedTuple):
     potentials: np.ndarray  # (k, n)
 
 
+class Weighted(NamedTuple):
+    """A part of a quadrature rule, with functions at its n points."""
+
+    points: np.ndarray  # (d, n)
+    weights: np.ndarray  # (n,)
+    values: np.ndarray  # (k, n)
+
+
 class Projector(ABC):
     """Brings a function into a space, from its values at some groups of points."""
 
@@ -36,7 +46,7 @@ class Projector(ABC):
     def sample(self, name: str, field: Field) -> list[np.ndarray]:
         """The values (m, n) of a user's field, which errors call `name`."""
 
-    def sample_function(self, space: "Space", u: np.ndarray) -> list[np.ndarray]:
+    def sample_function(self, space: Space, u: np.ndarray) -> list[np.ndarray]:
         """The values of a function of any space; 0 outside its domain."""
         return self.grouped(space.evaluate(u, self.every_point().T))
 
@@ -136,7 +146,7 @@ class HpSpace(Space):
     mesh: ng.Mesh
     fes: ng.FESpace
 
-    def __new__(cls, mesh: object = None, *rest: Any, **named: Any) -> "HpSpace":
+    def __new__(cls, mesh: object = None, *rest: Any, **named: Any) -> HpSpace:
         if cls is HpSpace:
             wanted = "tensor" if grids.is_grid(mesh) else "simplex"
             return super().__new__(next(k for k in cls.__subclasses__() if k.cells == wanted))
@@ -170,6 +180,26 @@ class HpSpace(Space):
         """∫ |u|²"""
 
     @abstractmethod
+    def gradient(self, u: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """(k, n, d): that of the rows `u` at `points` (n, d); 0 outside the domain."""
+
+    @abstractmethod
+    def quadrature(self, u: np.ndarray, points: int = 0) -> Iterator[Weighted]:
+        """A rule that integrates x²|u|² of the rows `u`, and has about so many `points` or more."""
+
+    @abstractmethod
+    def mean(self, name: str, field: Field, u: np.ndarray) -> float:
+        """∫ f |u|² of the rows `u`, for a user's real field f, which may jump."""
+
+    @abstractmethod
+    def column(self, u: np.ndarray, axis: int, across: Sequence[np.ndarray]) -> np.ndarray:
+        """∫ |u|² of the rows `u` along `axis`, on the product of the other, rising coordinates."""
+
+    @abstractmethod
+    def wall_energy(self, u: np.ndarray, depth: float) -> float:
+        """∮ |u|² / 2δ of the rows `u`, at a distance δ from the wall of `depth` or less."""
+
+    @abstractmethod
     def grid_function(self, u: np.ndarray) -> ng.GridFunction:
         """A copy of `u` as a complex NGSolve function."""
 
@@ -185,7 +215,7 @@ class HpSpace(Space):
         """
 
     @abstractmethod
-    def refined(self, u: np.ndarray, h: np.ndarray, p: np.ndarray) -> tuple["HpSpace", np.ndarray]:
+    def refined(self, u: np.ndarray, h: np.ndarray, p: np.ndarray) -> tuple[HpSpace, np.ndarray]:
         """See `refine`, which checks the marks (elements,)."""
 
 

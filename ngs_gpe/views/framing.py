@@ -42,6 +42,11 @@ class Plane(NamedTuple):
 
 def find_extent(state: State) -> Extent:
     """Survey the density on a few points of each element."""
+    if state.coefficients.ndim == 2:
+        peaks, centres, boxes = zip(*map(find_extent, _filled(state)), strict=True)
+        box = np.column_stack([np.min(boxes, axis=0)[:, 0], np.max(boxes, axis=0)[:, 1]])
+        weights = [part.fractions[0] for part in _filled(state)]
+        return Extent(max(peaks), np.average(centres, axis=0, weights=weights), box)
     points, density, volumes = elements_of(state).survey()
     masses = density * volumes / (density @ volumes)
     centre, periods = masses @ points, state.space.periods
@@ -54,6 +59,10 @@ def find_extent(state: State) -> Extent:
     filled = points[density >= EMPTY * density.max()]
     box = np.column_stack([filled.min(axis=0), filled.max(axis=0)])
     return Extent(float(density.max()), centre, box)
+
+
+def _filled(mixture: State) -> list[State]:
+    return [part for part in mixture.components if part.fractions[0] >= EMPTY**2]
 
 
 def cloud_box(state: State, cloud: Extent) -> np.ndarray:
@@ -106,16 +115,26 @@ def find_window(
 ) -> np.ndarray:
     """The (low, high) range of each axis of a figure, in its `units`."""
     axes = list(range(state.dim)) if plane is None else plane.others
+    return find_range(state, window, cloud, axes, units)
+
+
+def find_range(
+    state: State, window: Any, cloud: Extent, axes: list[int], units: Units
+) -> np.ndarray:
+    """The (low, high) range of each of the coordinates `axes`, in the `units`."""
     if isinstance(window, str):
         if checks.one_of("window", window, ("cloud", "domain")) == "cloud":
             return units.length * cloud_box(state, cloud)[axes]
         return units.length * state.space.bounds[axes]
+    return checked_ranges(window, len(axes), '"cloud", "domain"')
+
+
+def checked_ranges(window: Any, count: int, names: str) -> np.ndarray:
+    """(count, 2): a user's window, which is not one of the `names`."""
     try:
-        ranges = np.array(window, float).reshape(len(axes), 2)
+        ranges = np.array(window, float).reshape(count, 2)
     except (TypeError, ValueError):
         ranges = np.zeros((1, 2))
     if not (np.isfinite(ranges).all() and (ranges[:, 0] < ranges[:, 1]).all()):
-        raise ValueError(
-            f'window must be "cloud", "domain" or {len(axes)} (low, high) ranges, not {window!r}'
-        )
+        raise ValueError(f"window must be {names} or {count} (low, high) ranges, not {window!r}")
     return ranges

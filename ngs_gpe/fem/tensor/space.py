@@ -18,6 +18,7 @@ from .axis import Axis, AxisRule
 from .collocation import Collocation
 from .convolution import whole_windows, windows_for
 from .galerkin import Galerkin, rotated
+from .measures import TensorMeasures
 from .native import native_function, native_mesh, native_space
 from .product import ProductSpace
 
@@ -29,7 +30,7 @@ _ROUND_OFF = 1e-13
 _CORNERS = np.array([(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])
 
 
-class TensorSpace(ProductSpace, HpSpace):
+class TensorSpace(TensorMeasures, HpSpace):
     """See `HpSpace`. An element is a product of intervals, and counts as their highest order.
 
     `mesh` may also be a list of axes. The NGSolve objects are made when they are first asked for.
