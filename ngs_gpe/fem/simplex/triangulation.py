@@ -62,6 +62,7 @@ class Triangulation:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _maps=state.get("_maps", state.get("_bent")))  # its released name
+        vars(self).pop("_template", None)  # It holds the address of the mesh that was pickled.
 
     def __len__(self) -> int:
         return len(self.vertices)
