@@ -116,8 +116,10 @@ def test_step_in_1d():
     solve(Problem(box((0, 1)), lambda x: 50.0 * (x > 1 / 3)), STEP - np.pi**2 / 2, 1e-9)
 
 
-def test_step_in_3d():
-    solve(Problem(box(*[(0, 1)] * 3), ng.IfPos(x - 1 / 3, 50, 0)), STEP + np.pi**2 / 2, 1e-2)
+@pytest.mark.parametrize("cells", ["simplex", "tensor"])
+def test_step_in_3d(cells):
+    problem = Problem(box(*[(0, 1)] * 3), ng.IfPos(x - 1 / 3, 50, 0))
+    solve(problem, STEP + np.pi**2 / 2, 1e-2, options=gpe.Options(cells=cells))
 
 
 def test_round_well_in_a_square_mesh():
@@ -209,8 +211,10 @@ def test_a_healing_layer_far_thinner_than_the_mesh():
     assert -20 < state.energy - estimate < allowed(state) + 20
 
 
-def test_a_small_cloud_in_a_big_3d_box():
-    assert solve(Problem(box(*[(-200, 200)] * 3), TRAP), 1.5, 1e-3).ndof < 100_000
+@pytest.mark.parametrize("cells", ["simplex", "tensor"])
+def test_a_small_cloud_in_a_big_3d_box(cells):
+    problem = Problem(box(*[(-200, 200)] * 3), TRAP)
+    assert solve(problem, 1.5, 1e-3, options=gpe.Options(cells=cells)).ndof < 100_000
 
 
 def test_a_bright_soliton_breaks_the_symmetry_of_a_double_well():

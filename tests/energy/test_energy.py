@@ -18,7 +18,7 @@ def setting(request):
     energy = gpe.Energy(problem, space)
     return (
         energy,
-        energy.at(u).u,
+        energy.vector(energy.at(u).u),
         np.random.default_rng(5).normal(size=2 * space.ndof).view(complex),
     )
 
@@ -40,15 +40,15 @@ def test_gradient_against_finite_differences(setting):
 def test_hessian_against_finite_differences(setting):
     energy, u, v = setting
     point = energy.at(u)
-    v = point.tangent(v)
+    (v,) = point.tangent(v[None])
     second = (energy(u + 1e-4 * v) - 2 * energy(u) + energy(u - 1e-4 * v)) / 1e-8
-    assert 2 * np.vdot(v, point.hessian(v)[0]).real == pytest.approx(second, rel=1e-5)
+    assert 2 * np.vdot(v, point.hessian(v[None])[0]).real == pytest.approx(second, rel=1e-5)
 
 
 def test_line_search_is_exact_and_free_of_cancellation(setting):
     energy, u, v = setting
     point = energy.at(u)
-    arc = Arc(point, v)
+    arc = Arc(point, v[None])
     for angle in (0.3, 1.2, -2.0):
         assert arc.change(angle) == pytest.approx(energy(arc.point(angle).u) - energy(u), 1e-10)
     slope = np.vdot(energy.gradient(u), v).real / arc.length

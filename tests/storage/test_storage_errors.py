@@ -38,8 +38,8 @@ def test_a_foreign_file(path):
 
 
 def test_a_newer_version(path):
-    rewrite(path, lambda header, arrays: (header.update(version=2), arrays.update(modes=b"new")))
-    with pytest.raises(ValueError, match=r"version 2, which is newer.*upgrade"):
+    rewrite(path, lambda header, arrays: (header.update(version=3), arrays.update(modes=b"new")))
+    with pytest.raises(ValueError, match=r"version 3, which is newer.*upgrade"):
         gpe.load(path)
 
 

@@ -84,19 +84,23 @@ def test_cholesky_solves_and_sees_an_indefinite_matrix(domain, kind):
 
     def matrices(place, shift=0.0):
         forms = space.blocks[place].forms
-        return forms.motion_matrices(0 if kind == "real" else 0.7) + shift * forms.mass.matrices()
+        kinetic = forms.kinetic_matrices(1, 0 if kind == "real" else 0.7)
+        return kinetic + shift * forms.mass.matrices()
 
     def factor(shift):
         if kind != "paired":
-            return Cholesky(space, lambda place: matrices(place, shift))
+            return Cholesky(space.dissection, lambda place: matrices(place, shift))
 
         def paired(place):
             matrix = matrices(place, shift)
             return np.kron(matrix.real, np.eye(2)) + np.kron(matrix.imag, [[0, -1], [1, 0]])
 
-        return Cholesky(space, paired, paired=True)
+        return Cholesky(space.dissection, paired, unknowns=2)
 
-    right = space.scatter([(matrices(i) @ c[..., None]) for i, c in enumerate(space.gather(u))])
+    products = [(matrices(i) @ c[..., None])[..., 0] for i, c in enumerate(space.gather(u))]
+    right = space.scatter(products)
+    if kind == "paired":
+        right, u = right.view(float), u.view(float)
     assert np.abs(factor(0).solve(right) - u).max() < 1e-9
     with pytest.raises(np.linalg.LinAlgError):
         factor(-1.1 * space.dim * np.pi**2 / 2 / 1.1**2)
