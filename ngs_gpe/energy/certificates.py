@@ -15,7 +15,14 @@ from ..linalg.eigenvalues import Eigenpairs, lobpcg
 from ..linalg.vectors import Solver, inner
 from ..parallel.threads import each
 from .functional import Point
-from .metrics import Metric, excess, hamiltonian_coefficient, hessian_coefficient, plain_metric
+from .metrics import (
+    Metric,
+    excess,
+    hamiltonian_coefficient,
+    hessian_coefficient,
+    orbital_metric,
+    plain_metric,
+)
 from .weyl import EMPTY, state_density
 
 # A cheap rule may stand in for the exact one if it moves μ by less than this many gaps.
@@ -24,7 +31,7 @@ _CHEAP_RULE_SLACK = 10
 _INVERSE_ITERATIONS = 25
 # Without a factor, LOBPCG gets so many steps. The first orbital above u is then known well enough
 # once its residual is this share of its distance from μ.
-_ORBITAL_STEPS, _ORBITAL_ACCURACY = 150, 0.5
+_ORBITAL_STEPS, _ORBITAL_ACCURACY = 150, 0.2
 # A cloud is in one piece if it is at each of these shares of its peak density, with no more than
 # the second share of its peak of the other sign, and no more than so many states in empty places.
 _CONTOURS, _OTHER_SIGN, _EMPTY_STATES = (0.2, 1e-2, 1e-3, EMPTY), 1e-2, 0.05
@@ -115,7 +122,7 @@ def _orbitals(point: Point, gap: float, clock: Clock, decided: bool = True) -> E
     Args:
         decided: Stop as soon as one lies below −gap.
     """
-    metric, dtype, real = plain_metric(point), point.u.dtype, point.u.real.dtype
+    metric, dtype, real = orbital_metric(point), point.u.dtype, point.u.real.dtype
 
     def applied(vectors: list[np.ndarray]) -> np.ndarray:
         table = np.array([(v, *point.hessian(v, frozen=True)) for v in vectors]).swapaxes(0, 1)
@@ -127,9 +134,8 @@ def _orbitals(point: Point, gap: float, clock: Clock, decided: bool = True) -> E
 
     def accept(values: np.ndarray, errors: np.ndarray) -> bool:
         residual = np.sqrt(errors[-1] * metric.shift)
-        known = residual <= _ORBITAL_ACCURACY * max(abs(values[-1]), gap) and errors[0] <= max(
-            gap, -values[0] / 100
-        )
+        allowed = values[0] + gap if values[0] >= -gap else max(gap, -values[0] / 100)
+        known = residual <= _ORBITAL_ACCURACY * max(abs(values[-1]), gap) and errors[0] <= allowed
         return bool(known or (decided and values[0] < -gap))
 
     # The noise lies wherever the trap is low, so it holds the states of every well.

@@ -52,6 +52,17 @@ def plain_metric(point: Point) -> Metric:
     return _metric(point, point.functional.discretisation.preconditioner(point, coefficient), shift)
 
 
+def orbital_metric(point: Point) -> Metric:
+    """The same without the stiffness, and so near H − μ, which is far softer than the Hessian."""
+    shift = PLAIN_SHIFT * point.energy_scale
+
+    def coefficient(rule: Rule, values: np.ndarray) -> np.ndarray:
+        own = excess(point, rule, real_product(values, values))
+        return np.maximum(own, point.functional.centrifugal(rule)) + shift
+
+    return Metric(point.functional.discretisation.preconditioner(point, coefficient), shift)
+
+
 def hessian_metric(point: Point, shift: float) -> Metric:
     """The Hessian, with `shift` raised until it is positive; or a plain metric if that is costly.
 
