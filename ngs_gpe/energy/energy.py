@@ -22,6 +22,11 @@ class Energy:
     def __init__(self, problem: Problem, space: HpSpace) -> None:
         if problem.dim != space.dim:
             raise ValueError(f"the problem is {problem.dim}D, but the space is {space.dim}D")
+        if problem.domain.periodic != space.periodic:
+            raise ValueError(
+                f"the problem has periodic={problem.domain.periodic}, "
+                f"but the space has periodic={space.periodic}"
+            )
         self.problem, self.space = problem, space
         self.functional = Functional(space, space.discretise(problem.model))
 

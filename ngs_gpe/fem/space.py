@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..geometry import grids
+from ..geometry.domains import Box
 from ..geometry.fields import Field
 from ..model.model import Model
 from .discretisation import Discretisation
@@ -93,6 +94,11 @@ class Space(ABC):
         """(d,): the period along each axis; 0 if it is not periodic."""
         return np.zeros(self.dim)
 
+    @property
+    def periodic(self) -> tuple[bool, ...]:
+        """For each axis, whether its ends are joined instead of being walls."""
+        return tuple((self.periods > 0).tolist())
+
     @abstractmethod
     def evaluate(self, u: np.ndarray, points: np.ndarray) -> np.ndarray:
         """The values of `u` at `points` (n, d); 0 outside the domain."""
@@ -130,7 +136,7 @@ class HpSpace(Space):
 
     Args:
         mesh: A mesh, or any other domain, whose coarse mesh is taken. It is copied. A grid of
-            quadrilaterals or hexahedra gives tensor cells.
+            quadrilaterals or hexahedra gives tensor cells, and so does a periodic box.
         orders: One polynomial order, or one for each element.
 
     Attributes:
@@ -148,7 +154,7 @@ class HpSpace(Space):
 
     def __new__(cls, mesh: object = None, *rest: Any, **named: Any) -> HpSpace:
         if cls is HpSpace:
-            wanted = "tensor" if grids.is_grid(mesh) else "simplex"
+            wanted = "tensor" if _needs_tensor_cells(mesh) else "simplex"
             return super().__new__(next(k for k in cls.__subclasses__() if k.cells == wanted))
         return super().__new__(cls)
 
@@ -217,6 +223,12 @@ class HpSpace(Space):
     @abstractmethod
     def refined(self, u: np.ndarray, h: np.ndarray, p: np.ndarray) -> tuple[HpSpace, np.ndarray]:
         """See `refine`, which checks the marks (elements,)."""
+
+
+def _needs_tensor_cells(mesh: object) -> bool:
+    if isinstance(mesh, Box):
+        return bool(mesh.joined) or mesh.lines is not None
+    return grids.is_grid(mesh)
 
 
 def check_vector(u: np.ndarray, ndof: int) -> None:

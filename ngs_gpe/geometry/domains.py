@@ -60,10 +60,15 @@ class Box(Domain):
     def periodic(self) -> tuple[bool, ...]:
         return tuple(axis in self.joined for axis in range(self.dim))
 
-    def mesh(self) -> ng.Mesh:
+    @property
+    def breaks(self) -> list[np.ndarray]:
+        """The grid lines of the coarse mesh on each axis."""
         if self.lines is not None:
-            return grid([np.array(lines) for lines in self.lines])
-        return grid([np.linspace(low, high, 3) for low, high in self.ranges])
+            return [np.array(lines) for lines in self.lines]
+        return [np.linspace(low, high, 3) for low, high in self.ranges]
+
+    def mesh(self) -> ng.Mesh:
+        return grid(self.breaks)
 
     def __repr__(self) -> str:
         arguments = [f"({low:g}, {high:g})" for low, high in self.ranges]

@@ -27,7 +27,7 @@ def tensor_breaks(mesh: netgen.meshing.Mesh) -> tuple[list[np.ndarray], np.ndarr
     """The grid lines on each axis, and the C-order index of each element's cell.
 
     The answer is None unless `mesh` is a whole grid of straight, axis-parallel quadrilaterals or
-    hexahedra of one material.
+    hexahedra of one material. Segments are simplices too, so they count only with periodic ends.
     """
     vertices = _cell_vertices(mesh)
     if vertices is None:
@@ -49,6 +49,8 @@ def tensor_breaks(mesh: netgen.meshing.Mesh) -> tuple[list[np.ndarray], np.ndarr
 def _cell_vertices(mesh: netgen.meshing.Mesh) -> np.ndarray | None:
     """(elements, corners), if all are quadrilaterals, or all hexahedra, of one material."""
     dim = mesh.dim
+    if dim == 1 and "periodic" in mesh.GetRegionNames(dim=0):
+        return np.array([[vertex.nr - 1 for vertex in cell.vertices] for cell in mesh.Elements1D()])
     if dim not in _CELL_TYPES:
         return None
     elements = mesh.Elements2D() if dim == 2 else mesh.Elements3D()

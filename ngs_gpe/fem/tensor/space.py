@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...geometry import grids
+from ...geometry.domains import Box
 from ...lazy import cached_property
 from ...linalg.vectors import inner
 from ...model.model import Model
@@ -157,7 +158,11 @@ def _by_interval(table: np.ndarray, combine: np.ufunc) -> list[np.ndarray]:
 
 def _axes(mesh: object, orders: ArrayLike) -> list[Axis]:
     """The least orders of the intervals that give each element of a grid its order."""
-    breaks, places, periodic = grids.read_grid(mesh)
+    breaks, places, periodic = (
+        (mesh.breaks, slice(None), mesh.periodic)
+        if isinstance(mesh, Box)
+        else grids.read_grid(mesh)
+    )
     table = np.empty([len(lines) - 1 for lines in breaks], int)
     table.flat[places] = checked_orders(orders, table.size, MAX_ORDER[table.ndim], table.ndim)
     least = _by_interval(table, np.minimum)
