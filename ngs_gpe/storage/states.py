@@ -67,7 +67,9 @@ def decode_state(archive: Archive) -> State:
     history = tuple(record(Level, level) for level in entry(header, "history", list))
     require(history, "the history is empty")
     space, coefficients = decode_function(archive)
-    count = len(space.orders)
+    count, mu = len(space.orders), numbers(header, "chemical_potentials")
+    rows = len(np.atleast_2d(coefficients))
+    require(max(len(mu), 1) == rows, "there is not one chemical potential for each component")
     marks = {name: archive.array(name, kind, count, finite=False) for name, kind in _MARKS.items()}
     return State(
         problem=None,
@@ -75,7 +77,7 @@ def decode_state(archive: Archive) -> State:
         space=space,
         coefficients=coefficients,
         energy_parts=_energy_parts(entry(header, "energy_parts", dict)),
-        chemical_potentials=numbers(header, "chemical_potentials"),
+        chemical_potentials=mu,
         metastable=_metastable(header),
         error_parts=record(ErrorParts, entry(header, "error_parts", dict)),
         stop_reason=StopReason(reason),
