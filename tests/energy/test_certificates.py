@@ -67,9 +67,18 @@ def test_an_excited_state_is_not(case):
     assert quotient.real == pytest.approx(lowest, rel=0.02)
 
 
+def test_a_state_whose_zero_lies_between_two_nodes_is_not():
+    space = TensorSpace([Axis(np.array([0.0, 1]), np.array([3]))])
+    model = gpe.Problem(gpe.box((0, 1))).model
+    functional = Functional(space, space.discretise(model, exact=False))
+    assert is_lowest_orbital(functional.at(np.array([[1.0, 1]])), 1e-6, Clock())
+    assert not is_lowest_orbital(functional.at(np.array([[1.0, -1]])), 1e-6, Clock())
+
+
+@pytest.mark.parametrize("barrier", [0.6, 6], ids=["faint in the other", "empty in the other"])
 @pytest.mark.parametrize("cells", CELLS)
-def test_a_cloud_of_one_sign_in_the_higher_of_two_wells_is_not(cells):
-    problem = gpe.Problem(gpe.box((-4, 4)), 6 * (x * x - 4) ** 2 + 0.1 * x)
+def test_a_cloud_of_one_sign_in_the_higher_of_two_wells_is_not(cells, barrier):
+    problem = gpe.Problem(gpe.box((-4, 4)), barrier * (x * x - 4) ** 2 + 0.01 * x)
     if cells == "tensor":
         space = TensorSpace([Axis(np.linspace(-4, 4, 9), np.full(8, 10))])
     else:
@@ -77,11 +86,14 @@ def test_a_cloud_of_one_sign_in_the_higher_of_two_wells_is_not(cells):
         for _ in range(2):
             space = gpe.refine(space, np.zeros(space.ndof), h=True)[0]
     twin = Twin(problem, space)
-    lower, higher = (gpe.Energy(problem, space).at(stationary(twin, rank)) for rank in (0, 1))
+    functional = Functional(space, space.discretise(problem.model, exact=False))
+    lower, higher = (functional.at(stationary(twin, rank)) for rank in (0, 1))
     values = twin.table @ higher.u[0]
-    assert min(values.max(), -values.min()) < 1e-4
+    assert min(values.max(), -values.min()) < 5e-3
     assert is_lowest_orbital(lower, 1e-6, Clock())
     assert not is_lowest_orbital(higher, 1e-6, Clock())
+    both = functional.at(sum(np.sign((twin.table @ p.u[0]).sum()) * p.u for p in (lower, higher)))
+    assert not is_lowest_orbital(both, 1e-6, Clock())
 
 
 @pytest.mark.parametrize("beta", [100, 3000])
@@ -104,6 +116,7 @@ def test_a_strong_repulsion_does_not_hide_an_orbital_that_rotation_has_lowered(b
         lowest = eigh(matrix, np.diag(space.node_weights.ravel()), eigvals_only=True)[0]
         answers.add(answer := is_lowest_orbital(point, 1e-3, Clock()))
         assert answer == (lowest > -1e-3)
+        assert answer or not is_lowest_orbital(point, 1e-3, Clock(0))
     assert answers == {True, False}
 
 

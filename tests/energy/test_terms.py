@@ -98,6 +98,11 @@ def test_a_mixture_is_convex_while_it_is_miscible(across, convex):
     assert problem.model.convex == convex
 
 
+def test_the_stiffness_of_a_component_is_that_against_its_own_compression():
+    model = gpe.Mixture(gpe.box((0, 1)), 0, [[2, 1], [1, 4]], fractions=[0.5, 0.5]).model
+    assert model.stiffness(np.array([[3.0], [5.0]])).tolist() == [[6], [20]]
+
+
 FURTHER = {
     "power": [gpe.PowerLaw(4, 2.5), gpe.PowerLaw(-1, 2)],
     "own": [Logarithmic(0.5)],

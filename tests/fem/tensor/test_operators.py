@@ -110,6 +110,14 @@ def test_collocation_is_the_product_of_its_axes(case, monkeypatch):
     assert point.parts[:4] == pytest.approx(expected, rel=1e-11)
 
 
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_node_on_a_jump_weighs_both_sides(periodic):
+    space = TensorSpace([Axis(BREAKS, ORDERS, periodic, BREAKS[2:3])])
+    problem = gpe.Problem(gpe.box((-1, 2), periodic=periodic), lambda x: np.where(x < 0.1, 2.0, 5))
+    (rule,), integrals = space.discretise(problem.model, exact=False).rules, space.axes[0].integrals
+    assert (rule.weights * rule.potential).ravel() == pytest.approx([2, 2, 5] @ integrals)
+
+
 def on_fourier_grid(model, counts, half, precision=np.float64):
     axes = [UniformAxis(-half, half + 0.5, count) for count in counts]
     x, y, z = nodes_of(axes)
@@ -170,6 +178,22 @@ def test_the_preconditioner_on_patches(dim, monkeypatch):
     solver, ratios = preconditioned_spectrum(point)
     assert all(len(cover.nodes) > 1 for cover in solver._covers[:2])
     assert 0.1 < ratios[0] < ratios[-1] < 20
+
+
+def test_patches_follow_the_phase_far_from_the_axis(monkeypatch):
+    monkeypatch.setattr(patches, "_LEAST_NODES", 6)
+
+    def condition(centre):
+        """Moving the box changes only the phase, if the trap cancels the centrifugal force."""
+        space = TensorSpace([Axis(c + np.linspace(-2, 2, 3), np.array([8, 8])) for c in centre])
+        problem = gpe.Problem(gpe.box(*space.bounds), (ng.x**2 + ng.y**2) / 2, 0, 1)
+        x, y, _ = (own - c for own, c in zip(nodes_of(space.axes), [*centre, 0], strict=True))
+        u = (4 - x * x) * (4 - y * y) * np.exp(1j * (centre[0] * y - centre[1] * x))
+        functional = Functional(space, space.discretise(problem.model, exact=False))
+        ratios = preconditioned_spectrum(functional.at(u.reshape(1, -1)))[1]
+        return ratios[-1] / ratios[0]
+
+    assert condition([3, -2]) < 2 * condition([0, 0])
 
 
 def test_values_and_moments_are_each_others_transposes():
