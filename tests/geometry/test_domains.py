@@ -13,6 +13,11 @@ from ngsolve.meshes import Make1DMesh, MakeStructured2DMesh, MakeStructured3DMes
 import ngs_gpe as gpe
 
 
+def sheared(x, y, *z):
+    """Only a grid along the axes gives tensor cells."""
+    return x + y / 2, y, *z
+
+
 def rectangle(x=0):
     return occ.MoveTo(x, 0).Rectangle(1, 1).Face()
 
@@ -44,8 +49,8 @@ def folded():
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
-        (lambda: MakeStructured2DMesh(quads=True, nx=2, ny=2), "quadrilaterals"),
-        (lambda: MakeStructured3DMesh(hexes=True, nx=2), "hexahedra"),
+        (lambda: MakeStructured2DMesh(quads=True, nx=2, ny=2, mapping=sheared), "quadrilaterals"),
+        (lambda: MakeStructured3DMesh(hexes=True, nx=2, mapping=sheared), "hexahedra"),
         (lambda: second_order(geom2d.unit_square), "second-order triangles"),
         (lambda: second_order(csg.unit_cube), "second-order tetrahedra"),
         (lambda: occ.OCCGeometry(rectangle()).GenerateMesh(), "only a surface"),
