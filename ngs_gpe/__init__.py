@@ -19,7 +19,7 @@ from .minimise.flow import GradientFlow
 from .model.mixture import Mixture
 from .model.problem import Problem
 from .model.terms import Dipolar, PowerLaw, Term
-from .model.units import Condensate, ReductionWarning
+from .model.units import Condensate, CondensateMixture, ReductionWarning
 from .options import Options, Search
 from .records import (
     ConfinementWarning,
@@ -47,6 +47,7 @@ _released.keep_names()
 __all__ = [
     "CompetitiveTrials",
     "Condensate",
+    "CondensateMixture",
     "ConfinementWarning",
     "ConvergenceWarning",
     "Decays",

@@ -10,7 +10,7 @@ from . import checks
 from .adapt.stage import Task
 from .clock import Clock
 from .model.problem import Problem
-from .opening import Initial, Opening, as_guess
+from .opening import Opening, as_guess
 from .options import Options, Search
 from .parallel.executors import as_executor
 from .parallel.threads import shared_cores
@@ -20,7 +20,7 @@ from .run import Run
 from .search.cells import check_cells
 from .state import State
 from .storage.checkpoint import Checkpoint
-from .storage.fingerprint import choices
+from .storage.fingerprint import Initial, choices
 
 
 def ground_state(
@@ -50,8 +50,9 @@ def ground_state(
             method stops once a level lowers the energy by at most tol × |E|.
         method: "fast", or "paper" for Algorithms 1 and 2 as printed.
         refine: "hp", "h" or "p".
-        initial: A state to start from, or a function given like a potential. Without one, the
-            fast method searches for the lowest minimum if ω ≠ 0 or β < 0.
+        initial: A state to start from, or a function given like a potential; for a mixture,
+            also a list with one for each component. Without it, the fast method searches for the
+            lowest minimum wherever there may be several.
         seed: Decides the random starts of that search.
         max_dofs: The largest space to use. By default that is one that takes several gigabytes:
             on simplices 1,000,000 dofs in 2D and 400,000 in 3D, or a tenth of that for h

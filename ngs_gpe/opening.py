@@ -1,9 +1,9 @@
 """How the levels of a solve begin: from a checkpoint, a guess, a search, or the cloud's profile."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from .clock import Clock
 from .fem.simplex.space import SimplexSpace
 from .fem.space import HpSpace, Projector
 from .geometry import fields
-from .geometry.fields import Field
 from .model.problem import Problem
 from .options import Search
 from .records import Minimum, StopReason
@@ -28,12 +27,10 @@ from .search.start import Start
 from .search.survey import thrown_against_wall
 from .search.workers import Workers
 from .state import State
+from .storage.fingerprint import Initial
 
 # The leader of an unfinished search is shown on a space that holds it to this relative error.
 _LEADER_ERROR = 1e-3
-
-# What a solve may start from: a state or a function, or for a mixture one for each component.
-Initial: TypeAlias = State | Field | Sequence[State | Field]
 
 
 @dataclasses.dataclass(eq=False)

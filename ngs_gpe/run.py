@@ -7,6 +7,7 @@ import numpy as np
 
 from .adapt.stage import Stage
 from .fem.space import HpSpace
+from .model.model import Model
 from .opening import Opening, as_guess
 from .progress import Progress
 from .records import Level, StopReason
@@ -15,6 +16,8 @@ from .storage.checkpoint import Checkpoint
 
 # ∫u vanishes, as for a centred vortex, if it is below this share of the sum over the elements.
 _CANCELLED = 1e-6
+# A component with a smaller fraction than this has no phase to speak of.
+_EMPTY = 1e-6
 # After showing or saving its leader, a search works for so many times as long as that took.
 _REST = 4
 
@@ -121,7 +124,9 @@ class Run:
             refine=task.refinement,
             seed=self._opening.seed,
             space=space,
-            coefficients=task.problem.as_given(result.u * _phase(space, result.u)),
+            coefficients=task.problem.as_given(
+                result.u * _phases(task.problem.model, space, result.u)
+            ),
             energy=result.energy,
             energy_parts=result.parts,
             chemical_potentials=result.chemical_potentials,
@@ -135,9 +140,17 @@ class Run:
         )
 
 
+def _phases(model: Model, space: HpSpace, u: np.ndarray) -> np.ndarray:
+    """(k, 1) or (1, 1): a factor for each phase that the energy leaves free."""
+    if model.coupling is None:
+        return np.array([[_phase(space, row)] for row in u])
+    first = next(row for row in u if space.squared_norm(row) > _EMPTY)
+    return np.array([[_phase(space, first)]])
+
+
 def _phase(space: HpSpace, u: np.ndarray) -> complex:
     """The factor that makes ∫u positive; where that vanishes, its largest part."""
-    parts = space.element_integrals(u[0])
+    parts = space.element_integrals(u)
     total = parts.sum()
     if abs(total) < _CANCELLED * np.abs(parts).sum():
         total = parts[np.argmax(np.abs(parts) > (1 - _CANCELLED) * np.abs(parts).max())]

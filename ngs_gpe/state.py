@@ -191,6 +191,8 @@ class State:
         A loaded state needs its `problem`.
         """
         count, problem = checks.whole("count", count, 1, 100), problem or self.problem
+        if np.ndim(self.beta) and self.coefficients.ndim == 1:
+            raise ValueError("a component has no stability of its own; ask the whole mixture")
         if problem is None:
             raise ValueError("a loaded state has no potential; call stability(problem=problem)")
         with shared_cores():

@@ -58,7 +58,7 @@ class Mixture(Problem):
             raise ValueError(
                 "a Mixture has contact interaction alone; PowerLaw and Dipolar need a Problem"
             )
-        matrix = _hermitian("beta", beta, None)
+        matrix = hermitian("beta", beta, None)
         if (fractions is None) == (coupling is None):
             given = "neither was" if fractions is None else "both were"
             raise ValueError(f"give either fractions or coupling, which frees them; {given} given")
@@ -66,7 +66,7 @@ class Mixture(Problem):
         vars(self).update(
             beta=matrix,
             fractions=None if fractions is None else _fractions(fractions, count),
-            coupling=None if coupling is None else _hermitian("coupling", coupling, count),
+            coupling=None if coupling is None else hermitian("coupling", coupling, count),
             masses=_masses(np.ones(count) if masses is None else masses, count),
             potentials=_potentials(potentials, count),
         )
@@ -87,6 +87,20 @@ class Mixture(Problem):
 
     def as_given(self, rows: np.ndarray) -> np.ndarray:
         return rows
+
+    def replace(self, **changes: Any) -> "Mixture":
+        """A mixture like this one. New `fractions` take the place of a `coupling`, and back."""
+        if any(changes.get(name) is not None for name in ("fractions", "coupling")):
+            changes = {"fractions": None, "coupling": None} | changes
+        return type(self)(**self.arguments | changes)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Copies and pickles of an array can be written to.
+        for name, value in state.items():
+            vars(self)[name] = _frozen(value) if isinstance(value, np.ndarray) else value
+
+    def __delattr__(self, name: str) -> None:
+        raise dataclasses.FrozenInstanceError(f"cannot delete field {name!r}")
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise dataclasses.FrozenInstanceError(f"cannot assign to field {name!r}")
@@ -119,14 +133,15 @@ def _frozen(array: np.ndarray) -> np.ndarray:
     return array
 
 
-def _hermitian(name: str, values: Any, count: int | None) -> np.ndarray:
+def hermitian(name: str, values: Any, count: int | None) -> np.ndarray:
+    """A Hermitian matrix with `count` rows; or, with no `count`, a real symmetric one."""
     matrix = _array(name, values, "iuf" if count is None else "iufc")
     size = count or (len(matrix) if matrix.ndim else 0)
     if not size or matrix.shape != (size, size):
         wanted = (
             "square matrix, with a row for each component"
             if count is None
-            else f"{size} × {size} matrix, like beta"
+            else f"{size} × {size} matrix, for the {size} components"
         )
         raise ValueError(f"{name} must be a {wanted}, but has shape {matrix.shape}")
     misfit = np.abs(matrix - matrix.conj().T)

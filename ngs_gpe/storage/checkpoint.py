@@ -8,14 +8,13 @@ import numpy as np
 
 from ..fem.simplex.space import SimplexSpace
 from ..fem.simplex.triangulation import Triangulation
-from ..geometry.fields import Field
 from ..model.problem import Problem
 from ..search.searcher import Notes
 from ..state import State
 from .archive import Archive, naming, require
 from .atomic import PathLike, writable
 from .entries import encode, entry, numbers
-from .fingerprint import Fingerprint, stored_fingerprint
+from .fingerprint import Fingerprint, Initial, stored_fingerprint
 from .states import decode_state, encode_state
 
 
@@ -36,14 +35,14 @@ class Checkpoint:
         path: PathLike,
         problem: Problem,
         settings: dict[str, Any],
-        initial: State | Field | None,
+        initial: Initial | None,
     ) -> None:
         self._path, self._problem = writable(path), problem
         self.state: State | None = None
         self.guess: State | None = None
         self.notes: Notes | None = None
         self._failed = False
-        fingerprint = Fingerprint(problem, problem.parameters | settings, initial)
+        fingerprint = Fingerprint(problem, settings, initial)
         # An empty file, as `tempfile` makes one, holds nothing to lose.
         if self._path.exists() and self._path.stat().st_size:
             with naming(self._path):

@@ -1,7 +1,7 @@
 """Tell whether a file belongs to a problem, although a potential is code and is not stored."""
 
-import reprlib
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import ngsolve as ng
 import numpy as np
@@ -16,7 +16,11 @@ from ..options import Options, Search
 from ..search.survey import meshed_cloud
 from ..state import State
 from .archive import Archive, require
+from .descriptions import described, mismatch
 from .entries import encode, entry
+
+# What a solve may start from: a state or a function, or for a mixture one for each component.
+Initial: TypeAlias = State | Field | Sequence[State | Field]
 
 # Probe points anywhere in the domain, and in the cloud.
 _ANYWHERE, _IN_CLOUD = 1000, 3000
@@ -41,17 +45,16 @@ def choices(refine: str, seed: int, options: Options, search: Search) -> dict[st
 
 
 class Fingerprint:
-    """The domain and potential of `problem`, an initial guess, and plain `settings`.
+    """All of `problem`, an initial guess, and plain `settings`.
 
     A file holds its own probe points, so it is still recognised after the mesher has changed.
     """
 
     def __init__(
-        self, problem: Problem, settings: dict[str, Any], initial: State | Field | None = None
+        self, problem: Problem, settings: dict[str, Any], initial: Initial | None = None
     ) -> None:
         self._problem, self._initial = problem, initial
-        periodic = problem.domain.periodic if any(problem.domain.periodic) else None
-        self._settings = encode({"dim": problem.dim, "periodic": periodic} | settings)
+        self.settings = encode(described(problem) | settings)
 
     @cached_property
     def archive(self) -> Archive:
@@ -60,29 +63,34 @@ class Fingerprint:
         frame = np.array([grid.points.mean(axis=0), np.ptp(grid.points, axis=0)])
         arrays = {
             "probe_points": points,
-            "probe_potential": self._sample("potential", self._problem.potential, points).real,
+            "probe_potential": self._potentials(points),
             "probe_frame": frame,
             "probe_domain": self._integrals(frame),
         }
         if self._initial is not None:
-            arrays["probe_initial"] = self._sample("initial", self._initial, points[::_STRIDE])
-        return Archive({"origin": {"settings": self._settings, "elements": len(grid)}}, arrays)
+            arrays["probe_initial"] = self._guess(self._initial, points[::_STRIDE])
+        return Archive({"origin": {"settings": self.settings, "elements": len(grid)}}, arrays)
 
     def difference(self, archive: Archive, state: State | None = None) -> str | None:
         """In what the fingerprint in `archive` differs from this one, or None if in nothing.
 
         The file's own `state` is always accepted as the initial guess.
         """
-        origin, dim = entry(archive.header, "origin", dict), self._problem.dim
-        settings = entry(origin, "settings", dict)
-        for name, value in self._settings.items():
-            stored = settings.get(name)
+        return self.settings_difference(archive) or self._field_difference(archive, state)
+
+    def settings_difference(self, archive: Archive) -> str | None:
+        """The part of `difference` that needs neither the domain nor the potentials."""
+        settings = entry(entry(archive.header, "origin", dict), "settings", dict)
+        for name, value in self.settings.items():
             # Whatever cells were asked for, those that the file has are right if they are the same.
             if name == "cells" and value in (None, archive.header.get(name, "simplex")):
                 continue
-            if not _same(stored, value):
-                return f"its {name} is {reprlib.repr(stored)}, not {value!r}"
+            if found := mismatch(name, settings.get(name), value):
+                return found
+        return None
 
+    def _field_difference(self, archive: Archive, state: State | None) -> str | None:
+        origin, dim = archive.header["origin"], self._problem.dim
         frame = archive.array("probe_frame", "f", 2, dim)
         require((frame[1] > 1e-100).all(), "the domain has no size")
         integrals = archive.array("probe_domain", "f", 2, len(_WAVES))
@@ -94,22 +102,40 @@ class Fingerprint:
 
         points = archive.array("probe_points", "f", None, dim)
         require(len(points), "it has no probe points")
-        old = archive.array("probe_potential", "f", len(points), finite=False)
-        new = self._sample("potential", self._problem.potential, points)
-        if not (np.abs(new - old) <= 1e-11 * (np.abs(old) + np.median(np.abs(old)))).all():
+        new = self._potentials(points)
+        old = archive.array("probe_potential", "f", *new.shape, finite=False)
+        typical = np.median(np.abs(old), axis=-1, keepdims=True)
+        if not (np.abs(new - old) <= 1e-11 * (np.abs(old) + typical)).all():
             return "its potential differs"
 
         if self._initial is None:
             return "it began with an initial guess" if "probe_initial" in archive.arrays else None
         points = points[::_STRIDE]
-        new = self._sample("initial", self._initial, points)
+        new = self._guess(self._initial, points)
         if "probe_initial" in archive.arrays:
-            old = archive.array("probe_initial", "fc", len(points), finite=False)
-            if _parallel(new, old):
+            old = archive.array("probe_initial", "fc", *new.shape, finite=False)
+            if self._same_guess(new, old):
                 return None
-        if state is not None and _parallel(new, state(points)):
+        if state is not None and self._same_guess(new, state(points).T):
             return None
         return "it did not begin with this initial guess"
+
+    def _potentials(self, points: np.ndarray) -> np.ndarray:
+        """(n,), or (k, n) for a mixture."""
+        rows = [self._sample("potential", v, points).real for v in self._problem.model.potentials]
+        return self._problem.as_given(np.array(rows))
+
+    def _guess(self, initial: Initial, points: np.ndarray) -> np.ndarray:
+        """(n,), or (k, n) for a mixture, whose components may all share one function."""
+        parts: Any = initial if isinstance(initial, list | tuple) else [initial]
+        rows = np.vstack([self._sample("initial", part, points) for part in parts])
+        shape = self._problem.model.components, len(points)
+        return self._problem.as_given(np.broadcast_to(rows, shape))
+
+    def _same_guess(self, a: np.ndarray, b: np.ndarray) -> bool:
+        """Fixed fractions leave a factor free in each component, and a coupling only one."""
+        groups = len(a) if self._problem.model.fractions is not None else 1
+        return all(map(_parallel, a.reshape(groups, -1), b.reshape(groups, -1)))
 
     @cached_property
     def _grid(self) -> Triangulation:
@@ -135,7 +161,7 @@ class Fingerprint:
 
     def _sample(self, name: str, field: State | Field, points: np.ndarray) -> np.ndarray:
         if isinstance(field, State):
-            return field(points)
+            return field(points).T
         # Searching curved elements is slow, so the straight ones are extended beyond the wall.
         grid = Triangulation(self._problem.domain.mesh(), 1)
         elements = locate(grid, points)[0]
@@ -165,12 +191,6 @@ def stored_fingerprint(archive: Archive) -> Archive:
     """The part of `archive` that is its fingerprint."""
     probes = {name: array for name, array in archive.arrays.items() if name.startswith("probe_")}
     return Archive({"origin": entry(archive.header, "origin", dict)}, probes)
-
-
-def _same(stored: Any, value: Any) -> bool:
-    if isinstance(stored, float) and isinstance(value, float):
-        return abs(stored - value) <= 1e-14 * abs(value)
-    return bool(stored == value)
 
 
 def _parallel(a: np.ndarray, b: np.ndarray) -> bool:

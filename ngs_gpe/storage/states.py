@@ -71,11 +71,11 @@ def decode_state(archive: Archive) -> State:
     marks = {name: archive.array(name, kind, count, finite=False) for name, kind in _MARKS.items()}
     return State(
         problem=None,
-        beta=_beta(header),
+        beta=_beta(header, coefficients),
         space=space,
         coefficients=coefficients,
         energy_parts=_energy_parts(entry(header, "energy_parts", dict)),
-        chemical_potentials=numbers(header, "chemical_potentials"),
+        chemical_potentials=_chemical_potentials(header, coefficients),
         metastable=_metastable(header),
         error_parts=record(ErrorParts, entry(header, "error_parts", dict)),
         stop_reason=StopReason(reason),
@@ -106,12 +106,29 @@ def _energy_parts(table: dict[str, Any]) -> EnergyParts:
     return energy_parts(**{name: entry(table, name, float) for name in names})
 
 
-def _beta(header: dict[str, Any]) -> float | np.ndarray:
+def _beta(header: dict[str, Any], u: np.ndarray) -> float | np.ndarray:
+    """A number, or the matrix of a mixture, which each of its components keeps too."""
     if not isinstance(header.get("beta"), list):
+        require(u.ndim == 1, "beta is one number, but the state is a mixture")
         return float(entry(header, "beta", float))
     rows = [numbers({"beta": row}, "beta") for row in header["beta"]]
     require(rows and all(len(row) == len(rows) for row in rows), "beta is no square matrix")
-    return np.array(rows)
+    require(u.ndim == 1 or len(rows) == len(u), "beta has not a row for each component")
+    matrix = np.array(rows)
+    require(np.isfinite(matrix).all() and (matrix == matrix.T).all(), "beta is not symmetric")
+    matrix.flags.writeable = False
+    return matrix
+
+
+def _chemical_potentials(header: dict[str, Any], u: np.ndarray) -> tuple[float, ...]:
+    """Version 1 has none, since for contact interaction μ follows from the energy's parts."""
+    found, name = numbers(header, "chemical_potentials"), "chemical_potentials"
+    derived = name not in header and not isinstance(header["beta"], list)
+    require(
+        derived or len(found) == len(np.atleast_2d(u)),
+        "there is not one chemical potential for each component",
+    )
+    return found
 
 
 def _metastable(header: dict[str, Any]) -> bool:

@@ -46,8 +46,6 @@ class Job:
         best: The state to beat.
     """
 
-    parameter: str
-    value: float
     settings: Settings
     search: bool
     starts: tuple[Archive, ...]
@@ -74,7 +72,7 @@ def run(problem: Problem, job: Job) -> JobResult:
     """Do the `job`. An error or Ctrl-C ends it early, but what it has found is kept."""
     attempt = _Attempt(job)
     try:
-        attempt.make(problem.replace(**{job.parameter: job.value}))
+        attempt.make(problem)
     except KeyboardInterrupt:
         attempt.outcome.interrupted = True
     except Exception as error:

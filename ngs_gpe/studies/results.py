@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, overload
@@ -25,7 +26,16 @@ _COLUMNS = {
     "vortices": ("vortices", ".0f"),
     "ndof": ("dofs", ",.0f"),
 }
-_SYMBOLS = {"omega": "ω", "beta": "β"}
+
+
+def is_column(name: str) -> bool:
+    """Whether a table may have a column of this name beside that of the parameter."""
+    return name in (*_COLUMNS, "converged") or bool(re.fullmatch(r"fraction_\d+", name))
+
+
+def symbol(parameter: str) -> str:
+    """The parameter as headings and labels show it."""
+    return re.sub(r"^beta(?=$|\[)", "β", "ω" if parameter == "omega" else parameter)
 
 
 @dataclass(frozen=True)
@@ -41,7 +51,7 @@ class Sweep(Sequence[State | None]):
     """The states of a sweep, in the order of its values. A point with no state holds None.
 
     Attributes:
-        parameter: "omega" or "beta".
+        parameter: "omega", "beta", or the name in `vary`.
         values: Its values, as they were given.
         failures: The errors that occurred. A point may have a state all the same, if only one
             of the ways to reach it failed.
@@ -80,7 +90,8 @@ class Sweep(Sequence[State | None]):
         """A structured array with a row for each value, which `pandas.DataFrame` also takes.
 
         The columns are the parameter, energy, error_estimate, chemical_potential,
-        angular_momentum, vortices, ndof and converged. A point with no state has NaN in them.
+        angular_momentum, vortices, ndof and converged; a mixture has fraction_0, fraction_1 and
+        so on before the last. A point with no state has NaN in them.
         """
         return self._table.copy()
 
@@ -88,10 +99,10 @@ class Sweep(Sequence[State | None]):
         """Write the table to a `.csv` file, atomically."""
         if as_path(path).suffix.lower() != ".csv":
             raise ValueError(f"a sweep exports its table to .csv, not to {as_path(path).name}")
-        write_csv(path, [self.parameter, *_COLUMNS, "converged"], self._table.tolist())
+        write_csv(path, [self.parameter, *self._columns, "converged"], self._table.tolist())
 
     def plot(self) -> "Figure":
-        """Energy, angular momentum and vortex count over the parameter.
+        """Energy, angular momentum and vortex count over the parameter; for a mixture, fractions.
 
         The points are not joined, since the ground state may jump anywhere between them. A cross
         marks each state that did not converge.
@@ -100,8 +111,11 @@ class Sweep(Sequence[State | None]):
 
         table = np.sort(self._table, order=self.parameter)
         values, unmet = table[self.parameter], ~table["converged"]
-        figure, axes = pyplot.subplots(3, sharex=True, figsize=(6, 6.5), layout="constrained")
-        for panel, name in zip(axes, ("energy", "angular_momentum", "vortices"), strict=True):
+        fractions = [name for name in self._columns if name not in _COLUMNS]
+        rows = 4 if fractions else 3
+        size = 6, 0.5 + 2 * rows
+        figure, axes = pyplot.subplots(rows, sharex=True, figsize=size, layout="constrained")
+        for panel, name in zip(axes, ("energy", "angular_momentum", "vortices"), strict=False):
             panel.plot(values, table[name], "o", markersize=5)
             panel.plot(values[unmet], table[name][unmet], "x", color="tab:red", markersize=9)
             panel.set_ylabel(name.replace("_", " "))
@@ -109,7 +123,14 @@ class Sweep(Sequence[State | None]):
         if not (np.abs(table["angular_momentum"]) > 1e-3).any():
             axes[1].set_ylim(-0.05, 1.05)  # rather than magnify round-off
         axes[2].yaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
-        axes[2].set_xlabel(_SYMBOLS[self.parameter])
+        for place, name in enumerate(fractions):
+            marker = "os^Dv"[place % 5]
+            axes[3].plot(values, table[name], marker, markersize=5, label=f"component {place}")
+        if fractions:
+            axes[3].set(ylabel="fraction", ylim=(-0.05, 1.05))
+            axes[3].grid(alpha=0.3)
+            axes[3].legend()
+        axes[-1].set_xlabel(symbol(self.parameter), parse_math=False, usetex=False)
         return figure
 
     def __repr__(self) -> str:
@@ -127,19 +148,29 @@ class Sweep(Sequence[State | None]):
         return f"<table>{rows}</table>{notes}"
 
     @cached_property
+    def _columns(self) -> dict[str, tuple[str, str]]:
+        mixed = [s.coefficients for s in self._states if s and s.coefficients.ndim == 2]
+        places = range(min(map(len, mixed), default=0))
+        return _COLUMNS | {f"fraction_{i}": (f"fraction {i}", ".6f") for i in places}
+
+    @cached_property
     def _table(self) -> np.ndarray:
         rows = [
-            (value, *(_number(state, name) for name in _COLUMNS), bool(state and state.converged))
+            (
+                value,
+                *(_number(state, name) for name in self._columns),
+                bool(state and state.converged),
+            )
             for value, state in zip(self.values, self._states, strict=True)
         ]
-        numbers = [(name, float) for name in (self.parameter, *_COLUMNS)]
+        numbers = [(name, float) for name in (self.parameter, *self._columns)]
         return np.array(rows, [*numbers, ("converged", bool)])
 
     def _cells(self) -> list[list[str]]:
         """The headings and the rows, as text."""
-        rows = [[_SYMBOLS[self.parameter], *(title for title, _ in _COLUMNS.values()), "status"]]
+        rows = [[symbol(self.parameter), *(title for title, _ in self._columns.values()), "status"]]
         for row, state in zip(self._table, self._states, strict=True):
-            cells = [format(row[name], form) for name, (_, form) in _COLUMNS.items()]
+            cells = [format(row[name], form) for name, (_, form) in self._columns.items()]
             if state is None:
                 cells = ["-"] * len(cells) + ["no state"]
             else:
@@ -148,12 +179,14 @@ class Sweep(Sequence[State | None]):
         return rows
 
     def _notes(self) -> list[str]:
-        symbol = _SYMBOLS[self.parameter]
-        notes = [f"failure at {symbol} = {f.value:.10g}: {f.message}" for f in self.failures]
+        name = symbol(self.parameter)
+        notes = [f"failure at {name} = {f.value:.10g}: {f.message}" for f in self.failures]
         return notes + ["interrupted: lower states may have been missed"] * self.interrupted
 
 
 def _number(state: State | None, name: str) -> float:
     if state is None:
         return math.nan
+    if name not in _COLUMNS:
+        return state.fractions[int(name.removeprefix("fraction_"))]
     return len(state.vortices()) if name == "vortices" else getattr(state, name)

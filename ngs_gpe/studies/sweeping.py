@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Mapping
 from concurrent.futures import Executor, Future, as_completed
 from contextlib import closing
 
@@ -21,17 +21,19 @@ from ..records import ConfinementWarning, ConvergenceWarning
 from ..storage.atomic import PathLike
 from ..storage.states import decode_state
 from . import jobs
+from .family import Family
 from .folder import Folder, SweepPoint
 from .jobs import Job, JobResult, Settings
 from .results import Failure, Sweep
 
 
 def sweep(
-    problem: Problem,
+    problem: Problem | Callable[[float], Problem],
     tol: float = 1e-8,
     *,
     omega: Iterable[float] | None = None,
     beta: Iterable[float] | None = None,
+    vary: Mapping[str, Iterable[float]] | None = None,
     refine: str = "hp",
     seed: int = 0,
     max_dofs: int | None = None,
@@ -42,7 +44,7 @@ def sweep(
     options: Options | None = None,
     search: Search | None = None,
 ) -> Sweep:
-    """The ground state of `problem` at each of the values `omega`, or at each of `beta`.
+    """The ground state of `problem` at each of the values `omega`, or `beta`, or in `vary`.
 
     Each point gets the lowest of what `ground_state` finds there and of the states continued
     from both its neighbours. A point that fails costs no other, and Ctrl-C keeps what is
@@ -50,11 +52,17 @@ def sweep(
     and hold for each solve.
 
     Args:
+        problem: A problem, or a function from a value to a problem.
+        vary: One name, with its values. For a problem, the name is the path to one of its numbers,
+            such as "beta[0,1]", "fractions[0]" or "interactions[0].strength". For a function, it
+            is a label.
         folder: Keeps each finished point as a file, so that the same call resumes.
         executor: Runs the points: any `Executor`, or a Dask client. The result is the same.
     """
-    checked_task(problem, tol, refine, max_dofs, max_seconds, options, search)
-    parameter, values = _values(problem, omega, beta)
+    family = Family(problem, omega, beta, vary)
+    parameter, values = family.parameter, family.values
+    for value in values:
+        checked_task(family.at(value), tol, refine, max_dofs, max_seconds, options, search)
     if progress not in (None, True, False):
         raise ValueError(f"progress must be True, False or None, not {progress!r}")
     settings = Settings(
@@ -66,7 +74,7 @@ def sweep(
         options or Options(),
         search or Search(),
     )
-    study = _Study(problem, parameter, values, settings, executors.as_executor(executor), folder)
+    study = _Study(family, settings, executors.as_executor(executor), folder)
     layout = "{bar:12} {elapsed} {desc} {n}/{total}"
     with progress_bar(progress, total=len(study.points), bar_format=layout, leave=False) as bar:
         study.run(bar)
@@ -92,19 +100,18 @@ class _Study:
 
     def __init__(
         self,
-        problem: Problem,
-        parameter: str,
-        values: tuple[float, ...],
+        family: Family,
         settings: Settings,
         executor: Executor | None,
         folder: PathLike | None,
     ) -> None:
-        self._problem, self._parameter, self._settings = problem, parameter, settings
+        self._family, self._parameter, self._settings = family, family.parameter, settings
         self._executor = executor
-        self._packed = b"" if executor is None else packing.pack(problem)
-        self._folder = None if folder is None else Folder(folder, problem, parameter, settings)
+        values = sorted(set(family.values))
+        self._packed = {} if executor is None else {v: packing.pack(family.at(v)) for v in values}
+        self._folder = None if folder is None else Folder(folder, family, settings)
         make = SweepPoint if self._folder is None else self._folder.point
-        self.points = [make(value) for value in sorted(set(values))]
+        self.points = [make(value) for value in values]
         for point in self.points:
             self._attach_problem(point)
         self.failures: list[Failure] = []
@@ -148,8 +155,6 @@ class _Study:
         labels = {point: [_label(other) for other in near] for point, near in sources.items()}
         work = {
             point: Job(
-                self._parameter,
-                point.value,
                 self._settings,
                 not near,
                 tuple(other.archive for other in near if other.archive is not None),
@@ -175,15 +180,15 @@ class _Study:
         self, work: dict[SweepPoint, Job]
     ) -> Generator[tuple[SweepPoint, JobResult], None, None]:
         if self._executor is None:
-            yield from ((point, jobs.run(self._problem, job)) for point, job in work.items())
+            yield from ((p, jobs.run(self._problem_at(p), job)) for p, job in work.items())
             return
         pending: dict[Future[JobResult], SweepPoint] = {}
         try:
             # The largest values tend to take longest, so they go first.
             for point in sorted(work, key=lambda point: -abs(point.value)):
                 try:
-                    job = cloudpickle.dumps(work[point])
-                    pending[self._executor.submit(jobs.run_elsewhere, self._packed, job)] = point
+                    problem, job = self._packed[point.value], cloudpickle.dumps(work[point])
+                    pending[self._executor.submit(jobs.run_elsewhere, problem, job)] = point
                 except Exception as error:
                     yield point, JobResult(error=jobs.described(error))
             for future in as_completed(pending):
@@ -214,23 +219,7 @@ class _Study:
             point.state = dataclasses.replace(point.state, problem=self._problem_at(point))
 
     def _problem_at(self, point: SweepPoint) -> Problem:
-        return self._problem.replace(**{self._parameter: point.value})
-
-
-def _values(
-    problem: Problem, omega: Iterable[float] | None, beta: Iterable[float] | None
-) -> tuple[str, tuple[float, ...]]:
-    if (omega is None) == (beta is None):
-        raise TypeError("sweep needs values for either omega or beta")
-    parameter, given = ("beta", beta) if omega is None else ("omega", omega)
-    if isinstance(given, str | bytes) or not isinstance(given, Iterable):
-        raise TypeError(f"{parameter} must be a sequence of numbers, not {given!r}")
-    # Adding zero turns -0.0 into 0.0, which names the same file.
-    values = tuple(checks.finite(f"each {parameter}", value) + 0.0 for value in given)
-    if not values:
-        raise ValueError(f"{parameter} holds no values")
-    problem.replace(**{parameter: max(values, key=abs)})
-    return parameter, values
+        return self._family.at(point.value)
 
 
 def _label(point: SweepPoint) -> list[float]:
