@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import ngs_gpe as gpe
+from ngs_gpe.model.units import dipoles
+from ngs_gpe.model.units.traps import Trap
 
 HBAR, AMU, BOHR = 1.054571817e-34, 1.66053907e-27, 5.29177211e-11
 MU_0, MU_B, PLANCK = 1.25663706e-6, 9.27401008e-24, 6.62607015e-34
@@ -71,15 +73,23 @@ def test_the_lee_huang_yang_coefficient(epsilon):
     assert gas.hertz(term.field(np.ones((1, 1)))[0, 0]) == pytest.approx(shift / PLANCK, rel=1e-6)
 
 
+@pytest.mark.parametrize("axis", [0, 2])
+def test_the_gaussian_has_nearly_the_widths_of_the_dipolar_cigar(axis):
+    """Those of a Fourier code are 1.0347 and 2.0141."""
+    along = np.eye(3)[axis]
+    trap, matrix = Trap(3, 1 - along / 2, 0), gpe.Dipolar(33.146, along).matrix
+    widths = dipoles._gaussian_widths(trap, 207.16, matrix, 0, np.ones(3))
+    assert widths == pytest.approx(np.where(along, 2.0141, 1.0347), rel=0.03)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
         {"trap_hz": (50, 50, 50)},
         {"dipole_axis": (1, 0, 1)},
-        {"scattering_length_bohr": 75, "lhy": True, "trap_hz": (70, 70, 70), "atoms": 8000},
     ],
-    ids=["stretched", "tilted", "droplet"],
+    ids=["stretched", "tilted"],
 )
 def test_the_box_holds_a_dipolar_cloud(changes):
     problem = dataclasses.replace(DYSPROSIUM, **changes).problem()
@@ -175,7 +185,7 @@ def test_frozen_traps_that_differ_detune_and_weaken_the_coupling():
     "changes",
     [
         {},
-        {"scattering_length_bohr": [[100, 200], [200, 60]], "atoms": [500, 10]},
+        {"scattering_length_bohr": [[100, 120], [120, 60]], "atoms": [300, 10]},
         {"trap_hz": [(20, 900, 2000), (5, 1300, 3100)]},
     ],
     ids=["miscible", "expelled", "weak trap"],

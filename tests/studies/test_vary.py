@@ -123,6 +123,7 @@ def test_a_function_makes_each_problem(tmp_path, monkeypatch):
         gpe.sweep(lambda f: oscillator(f * f), vary={name: [1]}, folder=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_mixture_rotates():
     problem = pair(2, beta=np.full((2, 2), 20), coupling=[[0, 1], [1, 0]])
     result = gpe.sweep(problem, 1e-4, omega=[0, 0.75], search=gpe.Search(effort=0.3))
