@@ -1,6 +1,7 @@
 """The result of a solve."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.colors import Colormap
 
-    from .model.units import Condensate
+    from .model.units import Gas
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -218,7 +219,8 @@ class State:
         title: str | None = None,
         plane: str | tuple[str, float] | None = None,
         isovalue: float = 0.1,
-        units: "Condensate | None" = None,
+        units: "Gas | None" = None,
+        component: int | None = None,
     ) -> Path | None:
         """Show an interactive view, which needs no internet. Returns the page, if one is written.
 
@@ -234,10 +236,11 @@ class State:
                 of mass, or a pair such as ("z", 0.5).
             isovalue: The density on the isosurface of a 3D state, as a share of the peak.
             units: A `Condensate`, for micrometres and atoms per µmᵈ. `plane` is then in µm too.
+            component: The one to show of a mixture: by default the first, or in 1D all.
         """
         from .views.interactive import Style, show
 
-        return show([self], Style(kind, title, plane, isovalue, units), filename)
+        return show([self], Style(kind, title, plane, isovalue, units, component), filename)
 
     def replay(
         self,
@@ -247,29 +250,34 @@ class State:
         title: str | None = None,
         plane: str | tuple[str, float] | None = None,
         isovalue: float = 0.1,
-        units: "Condensate | None" = None,
+        units: "Gas | None" = None,
+        component: int | None = None,
     ) -> Path | None:
         """Like `draw`, with a slider through the `levels`. A page holds at most 24 of them."""
         from .views.interactive import Style, show
 
-        return show(self.levels, Style(kind, title, plane, isovalue, units), filename)
+        return show(self.levels, Style(kind, title, plane, isovalue, units, component), filename)
 
     def plot(
         self,
         kind: str = "density",
         *,
-        ax: "Axes | None" = None,
+        ax: "Axes | Sequence[Axes] | None" = None,
         window: str | ArrayLike | None = None,
         plane: str | tuple[str, float] | None = None,
         vortices: bool = True,
-        units: "Condensate | None" = None,
+        units: "Gas | None" = None,
         cmap: "str | Colormap | None" = None,
         vmin: float | None = None,
         vmax: float | None = None,
         colorbar: bool = True,
         title: str | None = None,
+        component: int | None = None,
     ) -> "Axes":
         """Plot with matplotlib, and return the axes.
+
+        A mixture has a panel for each component, of which the first is returned; in 1D, a curve
+        for each. As `ax` it takes a list of axes, or one pair for its total density.
 
         Args:
             kind: "density", "phase", "mesh" (the elements, coloured by order), "decays" (what
@@ -287,11 +295,12 @@ class State:
             vmin, vmax: The ends of the scale of the density or the orders.
             colorbar: Show the colour bar, or the legend of the choices.
             title: Plain text to put above the axes.
+            component: Show only this one of a mixture, counted from 0.
         """
-        from .views.figures import Look, plot
+        from .views.mixtures import Look, plot
 
         look = Look(window, plane, vortices, cmap, vmin, vmax, colorbar)
-        return plot(self, kind, ax, look, units, title)
+        return plot(self, kind, ax, look, units, title, component)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the state to a file that `load` reads."""

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from .. import checks
 from ..state import State
 from .canvas import axes_for
+from .components import varied_numbers
 from .text import add_legend, plain_label
 
 _MARKERS = "os^Dv<>P"
@@ -77,7 +78,7 @@ def _labelled(runs: State | Iterable[State] | Mapping[str, State]) -> list[tuple
             raise TypeError(f"runs must be states, not {type(state).__name__}")
     if isinstance(runs, Mapping):
         return [(plain_label(str(label)), state) for label, state in runs.items()]
-    varied = [name for name in ("beta", "omega") if len({getattr(s, name) for s in states}) > 1]
+    varied = varied_numbers(states)
     return [
         (", ".join([s.refine, s.method, *(rf"$\{n} = {getattr(s, n):g}$" for n in varied)]), s)
         for s in states

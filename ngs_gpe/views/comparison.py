@@ -11,19 +11,21 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..model.units import Condensate
+from ..model.units import Gas
 from ..state import State
-from ..studies.results import Sweep
+from ..studies.results import Sweep, symbol
 from .canvas import WIDE, new_figure
+from .components import chosen, is_mixture, label, varied_numbers
 from .figures import draw_panel, share_scale
 from .kinds import Kind, find_kind
 from .measures import Units, units_of
 from .subject import Look, Subject
 from .text import PLAIN, check_title
 
-_SYMBOLS = {"beta": "β", "omega": "ω"}
 # In inches: the side of a square panel, what its labels add, and the most for a row of panels.
 _SIDE, _MARGIN, _ROW = 2.5, 0.6, 12.5
+# Up to so many mixtures stand in one row for each component, however wide that makes the figure.
+_MOST_ACROSS = 6
 
 
 def plot_states(
@@ -35,12 +37,13 @@ def plot_states(
     window: str | ArrayLike | None = None,
     plane: str | tuple[str, float] | None = None,
     vortices: bool = True,
-    units: Condensate | Sequence[Condensate] | None = None,
+    units: Gas | Sequence[Gas] | None = None,
     cmap: str | Colormap | None = None,
     vmin: float | None = None,
     vmax: float | None = None,
     colorbar: bool = True,
     title: str | Sequence[str] | None = None,
+    component: int | None = None,
 ) -> Figure:
     """Plot states side by side, through one window and on one colour scale. Returns the figure.
 
@@ -52,6 +55,7 @@ def plot_states(
         columns: The panels in a row; by default as many as fit on a page.
         units: A `Condensate`, or one for each state.
         title: Plain text above the whole figure. A list is taken as `titles`.
+        component: The one to show of mixtures. By default each has a row of panels, or a curve.
     """
     if isinstance(title, list | tuple) and titles is None:
         title, titles = None, title
@@ -61,7 +65,14 @@ def plot_states(
     names = names if titles is None else _one_each("titles", titles, len(members))
     for name in names:
         check_title(name, "each of the titles")
-    subjects = _subjects(members, look, _units(units, len(members)), drawing)
+    members, each = (
+        [state and chosen(state, component) for state in members],
+        _units(units, len(members)),
+    )
+    if any(s and needs_panels(s, drawing, look, own) for s, own in zip(members, each, strict=True)):
+        columns = len(members) if columns is None and 1 < len(members) <= _MOST_ACROSS else columns
+        members, names, each = _by_component(members, names, each)
+    subjects = common_subjects(members, look, each, drawing)
     shape = next(filter(None, subjects)).shape if drawing.window else None
     rows, columns, size = _layout(len(members), columns, shape)
 
@@ -85,6 +96,27 @@ def plot_states(
     return figure
 
 
+def needs_panels(state: State, kind: Kind, look: Look, units: Units) -> bool:
+    """Whether this is a map of a mixture's function. Curves and meshes need only one panel."""
+    if not (is_mixture(state) and kind.window == "cloud"):
+        return False
+    (subject,) = common_subjects([state.components[0]], look, [units], kind)
+    return subject is not None and subject.shape is not None
+
+
+def _by_component(
+    states: list[State | None], names: list[str], units: list[Units]
+) -> tuple[list[State | None], list[str], list[Units]]:
+    """The first component of each state, then the second, and so on."""
+    groups = [() if state is None else state.components for state in states]
+    places = range(max(map(len, groups)))
+    return (
+        [group[place] if place < len(group) else None for place in places for group in groups],
+        [f"{name}, {label(place)}" if name else label(place) for place in places for name in names],
+        units * len(places),
+    )
+
+
 def _members(states: Any) -> tuple[list[State | None], list[str]]:
     """The states, and their default titles."""
     if isinstance(states, Mapping):
@@ -102,10 +134,10 @@ def _members(states: Any) -> tuple[list[State | None], list[str]]:
     if isinstance(states, Mapping):
         return members, [str(name) for name in states]
     if isinstance(states, Sweep):
-        return members, [f"{_SYMBOLS[states.parameter]} = {value:g}" for value in states.values]
-    varied = [name for name in _SYMBOLS if len({getattr(state, name) for state in found}) > 1]
+        return members, [f"{symbol(states.parameter)} = {value:g}" for value in states.values]
+    varied = varied_numbers(found)
     return members, [
-        ", ".join(f"{_SYMBOLS[name]} = {getattr(state, name):g}" for name in varied if state)
+        ", ".join(f"{symbol(name)} = {getattr(state, name):g}" for name in varied if state)
         for state in members
     ]
 
@@ -127,7 +159,7 @@ def _units(gases: Any, count: int) -> list[Units]:
     return each
 
 
-def _subjects(
+def common_subjects(
     states: list[State | None], look: Look, units: list[Units], kind: Kind
 ) -> list[Subject | None]:
     """Each state through the smallest window that holds the windows of all."""

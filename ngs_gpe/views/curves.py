@@ -2,24 +2,26 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from . import colours
+from . import colours, components
 from .choices import choice_colours, choice_legend
 from .framing import EMPTY
 from .scales import Heights
 from .subject import Subject
+from .text import add_legend
 
 _HEADROOM = 1.05
 
 
 def density(ax: Axes, subject: Subject) -> Heights:
-    """|u|² as a filled curve."""
+    """|u|² as a filled curve, or one for each component."""
     x, values = _samples(ax, subject)
-    heights = subject.units.density(1) * np.abs(values) ** 2
-    (line,) = ax.plot(x, heights)
-    ax.fill_between(x, heights, color=line.get_color(), alpha=0.15, linewidth=0)
+    densities = subject.units.density(1) * np.abs(values) ** 2
+    for line in _curves(ax, subject, x, densities):
+        ax.fill_between(x, line.get_ydata(), color=line.get_color(), alpha=0.15, linewidth=0)
     ax.set_ylabel(subject.units.density_label(1))
     # The axes may hold earlier curves, which stay in view.
     return Heights(ax, 0, _HEADROOM * ax.dataLim.ymax or 1)
@@ -29,9 +31,20 @@ def phase(ax: Axes, subject: Subject) -> None:
     """arg u, as far as the cloud reaches."""
     x, values = _samples(ax, subject)
     filled = np.abs(values) ** 2 >= EMPTY * subject.cloud.peak
-    ax.plot(x, np.where(filled, np.angle(values), np.nan))
+    _curves(ax, subject, x, np.where(filled, np.angle(values), np.nan))
     ax.set_yticks(list(colours.PHASE_TICKS), list(colours.PHASE_TICKS.values()))
     ax.set(ylim=(-3.4, 3.4), ylabel=r"phase $\arg u$")
+
+
+def _curves(ax: Axes, subject: Subject, x: np.ndarray, heights: np.ndarray) -> list[Line2D]:
+    """A curve for each column of `heights`, and for a mixture a legend."""
+    lines = ax.plot(x, heights)
+    if components.is_mixture(subject.state):
+        for place, line in enumerate(lines):
+            line.set_label(components.label(place))
+        if subject.look.colorbar:
+            add_legend(ax)
+    return lines
 
 
 def mesh(ax: Axes, subject: Subject) -> Heights:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..adapt.trials import CompetitiveTrials
-from ..energy.functional import Energy
+from ..energy.energy import Energy
 from ..parallel.threads import shared_cores
 from ..state import State
 from . import colours

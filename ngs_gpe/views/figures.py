@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from ..model.units import Condensate
+from ..model.units import Gas
 from ..state import State
 from ..storage.atomic import PathLike, replacing, writable
 from ..summaries import caption
@@ -31,10 +31,10 @@ def plot(
     kind: str,
     ax: Axes | None,
     look: Look,
-    gas: Condensate | None = None,
+    gas: Gas | None = None,
     title: str | None = None,
 ) -> Axes:
-    """See `State.plot`."""
+    """A figure of one panel."""
     check_title(title)
     drawing = find_kind(kind, look)
     subject = Subject.find(state, look, units_of(gas), drawing.window or "domain")

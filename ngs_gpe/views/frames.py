@@ -11,13 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
 from .. import checks
-from ..model.units import Condensate
+from ..model.units import Gas
 from ..state import State
 from ..summaries import caption
 from .canvas import layout
-from .figures import plot
+from .components import chosen, is_mixture, label
 from .framing import check_plane
 from .measures import units_of
+from .mixtures import plot
 from .scenes import Scene, build_scene
 from .subject import Look
 from .text import PLAIN, check_title
@@ -34,13 +35,16 @@ class Style:
     title: str | None
     plane: Any
     isovalue: float
-    gas: Condensate | None
+    gas: Gas | None
+    component: int | None = None
 
     def __post_init__(self) -> None:
         checks.one_of("kind", self.kind, ("density", "phase", "mesh"))
         check_title(self.title)
         check_plane(self.plane)
         units_of(self.gas)
+        if self.component is not None:
+            checks.whole("component", self.component, 0)
         if not 0.01 <= checks.finite("isovalue", self.isovalue) <= 0.99:
             raise ValueError(
                 f"isovalue is a share of the peak density, from 0.01 to 0.99, not {self.isovalue}"
@@ -52,22 +56,48 @@ class Style:
             frame: Scene = {"image": self._image(state), "overlay": {}}
         else:
             units = units_of(self.gas)
-            frame = build_scene(state, self.kind, self.plane, self.isovalue, detail, units)
-        frame["overlay"] |= {"title": self.title or "", "caption": caption(state)}
+            frame = build_scene(
+                self._shown(state), self.kind, self.plane, self.isovalue, detail, units
+            )
+        frame["overlay"] |= {
+            "title": self.title or "",
+            "caption": self._caption(state, caption(state)),
+        }
         return frame
 
     def still(self, state: State) -> bytes:
         """The figure of `State.plot`, with the view's caption, as a small JPEG."""
         figure = Figure(figsize=(6.6, 4.6), dpi=96, facecolor="white", layout=layout())
         canvas = FigureCanvasAgg(figure)
-        plot(state, self.kind, figure.subplots(), Look(plane=self.plane), self.gas, self.title)
-        figure.supxlabel(caption(state), fontsize="small", **PLAIN)
+        plot(
+            self._shown(state),
+            self.kind,
+            figure.subplots(),
+            Look(plane=self.plane),
+            self.gas,
+            self.title,
+        )
+        figure.supxlabel(self._caption(state, caption(state)), fontsize="small", **PLAIN)
         canvas.draw()
         return _small_jpeg(np.asarray(canvas.buffer_rgba()))
 
+    def _shown(self, state: State) -> State:
+        return chosen(state, self._component(state))
+
+    def _component(self, state: State) -> int | None:
+        """A scene shows one component: by default the first."""
+        if self.component is None and is_mixture(state) and state.dim > 1:
+            return 0
+        return self.component
+
+    def _caption(self, state: State, text: str) -> str:
+        place = self._component(state)
+        named = is_mixture(state) and place is not None and self.kind != "mesh"
+        return f"{label(place or 0)} · {text}" if named else text
+
     def _image(self, state: State) -> str:
         figure, file = Figure(figsize=(7.5, 4), layout="constrained"), io.BytesIO()
-        plot(state, self.kind, figure.subplots(), Look(plane=self.plane), self.gas)
+        plot(self._shown(state), self.kind, figure.subplots(), Look(plane=self.plane), self.gas)
         figure.savefig(file, format="svg", metadata={"Date": None})
         return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode("ascii")
 

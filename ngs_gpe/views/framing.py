@@ -59,6 +59,11 @@ def divisions(state: State, elements: int, pieces: float, per_order: float) -> i
 
 def find_extent(state: State) -> Extent:
     """Survey the density on a few points of each element."""
+    if state.coefficients.ndim == 2:
+        peak, centres, boxes, peaks = zip(*map(find_extent, state.components), strict=True)
+        box = np.column_stack([np.min(boxes, axis=0)[:, 0], np.max(boxes, axis=0)[:, 1]])
+        centre = np.average(centres, axis=0, weights=state.fractions)
+        return Extent(max(peak), centre, box, np.max(peaks, axis=0))
     grid = state.space.triangulation
     # An element needs d + 1 cuts to have an inner point, and the wall is zero.
     cuts = max(divisions(state, len(grid), 600_000, 2), state.dim + 1)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..model.units import Condensate
+from ..model.units import Gas
 from ..progress import in_notebook
 from ..records import StopReason
 from ..state import State
@@ -60,9 +60,10 @@ class LiveView:
         title: str | None = None,
         plane: str | tuple[str, float] | None = None,
         isovalue: float = 0.1,
-        units: Condensate | None = None,
+        units: Gas | None = None,
+        component: int | None = None,
     ) -> None:
-        self._style = Style(kind, title, plane, isovalue, units)
+        self._style = Style(kind, title, plane, isovalue, units, component)
         self._path = None if filename is None else page_path(filename)
         self._view = _notebook_view(self._style) if filename is None and in_notebook() else None
         self._level, self._rest_until, self._warned = -1, 0.0, False

@@ -1,5 +1,6 @@
 """Figures of a 2D state, or of a plane through a 3D one."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,10 @@ _PIXELS = {2: 480, 3: 300}
 
 
 def density(ax: Axes, subject: Subject) -> Colours:
-    """|u|², with the vortices."""
+    """|u|² of all components together, with the vortices."""
     dim, units = subject.state.dim, subject.units
-    values = np.abs(_raster(subject)) ** 2
+    parts = (dataclasses.replace(subject, state=part) for part in subject.state.components)
+    values = np.sum([np.abs(_raster(part)) ** 2 for part in parts], axis=0)
     peak = units.density(dim) * float(np.nanmax(values, initial=subject.cloud.peak))
     cmap = subject.look.colours(colours.DENSITY)
     image = show_image(ax, subject, units.density(dim) * values, cmap=cmap)

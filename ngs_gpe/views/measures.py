@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..model.units import Condensate
+from ..model.units import Gas
 
 AXES = "xyz"
 
@@ -33,10 +33,10 @@ class Units(NamedTuple):
         return f"{length * self.length:.4g} {self.name}".strip()
 
 
-def units_of(gas: Condensate | None) -> Units:
+def units_of(gas: Gas | None) -> Units:
     """The units that the argument `units=gas` asks for."""
     if gas is None:
         return Units()
-    if not isinstance(gas, Condensate):
+    if not isinstance(gas, Gas):
         raise TypeError(f"units must be the Condensate that made the problem, not {gas!r}")
-    return Units(gas.micrometres(1.0), gas.atoms, "µm")
+    return Units(gas.micrometres(1.0), gas.total_atoms, "µm")

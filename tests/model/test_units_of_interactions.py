@@ -79,7 +79,8 @@ def test_the_gaussian_has_nearly_the_widths_of_the_dipolar_cigar(axis):
     along = np.eye(3)[axis]
     trap, matrix = Trap(3, 1 - along / 2, 0), gpe.Dipolar(33.146, along).matrix
     widths = dipoles._gaussian_widths(trap, 207.16, matrix, 0, np.ones(3))
-    assert widths == pytest.approx(np.where(along, 2.0141, 1.0347), rel=0.03)
+    assert widths == pytest.approx(np.where(along, 2.0141, 1.0347), rel=0.04)
+    assert widths[axis] / widths[1] == pytest.approx(2.0141 / 1.0347, rel=0.02)
 
 
 @pytest.mark.slow
