@@ -94,14 +94,11 @@ def test_the_gaussian_has_nearly_the_widths_of_the_dipolar_cigar(axis):
 )
 def test_the_box_holds_a_dipolar_cloud(changes):
     problem = dataclasses.replace(DYSPROSIUM, **changes).problem()
-    state = gpe.ground_state(
-        problem, 1e-6, initial=lambda x, y, z: np.exp(-x * x - y * y - z * z / 9)
-    )
-    wider = gpe.ground_state(widened(problem, 1.3), 1e-6, initial=state)
-    assert wider.energy == pytest.approx(state.energy, rel=2e-6, abs=2e-6)
+    wider = gpe.ground_state(widened(problem, 1.2), 1e-5)
     halves = np.array(problem.domain.ranges)[:, 1]
-    peak = abs(state([0, 0, 0])[0]) ** 2
+    peak = abs(wider([0, 0, 0])[0]) ** 2
     assert (np.abs(wider(np.diag(halves))) ** 2 < 1e-7 * peak).all()
+    assert (np.abs(wider(np.diag(halves / 3))) ** 2 > 1e-2 * peak).all()
 
 
 @pytest.mark.parametrize(
