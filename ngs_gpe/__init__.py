@@ -33,7 +33,7 @@ from .minimise.flow import GradientFlow
 from .model.mixture import Mixture
 from .model.problem import Problem
 from .model.terms import Dipolar, PowerLaw, Term
-from .model.units import Condensate, ReductionWarning
+from .model.units import Condensate, CondensateMixture, ReductionWarning
 from .options import Options, Search
 from .records import (
     ConfinementWarning,
@@ -62,6 +62,7 @@ __all__ = [
     "ColumnDensity",
     "CompetitiveTrials",
     "Condensate",
+    "CondensateMixture",
     "ConfinementWarning",
     "ConvergenceWarning",
     "Decays",

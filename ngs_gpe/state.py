@@ -1,6 +1,7 @@
 """The result of a solve."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.colors import Colormap
 
-    from .model.units import Condensate
+    from .model.units import Gas
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -190,6 +191,8 @@ class State(Measurable):
         A loaded state needs its `problem`.
         """
         count, problem = checks.whole("count", count, 1, 100), problem or self.problem
+        if np.ndim(self.beta) and self.coefficients.ndim == 1:
+            raise ValueError("a component has no stability of its own; ask the whole mixture")
         if problem is None:
             raise ValueError("a loaded state has no potential; call stability(problem=problem)")
         with shared_cores():
@@ -215,7 +218,8 @@ class State(Measurable):
         title: str | None = None,
         plane: str | tuple[str, float] | None = None,
         isovalue: float = 0.1,
-        units: "Condensate | None" = None,
+        units: "Gas | None" = None,
+        component: int | None = None,
     ) -> Path | None:
         """Show an interactive view, which needs no internet. Returns the page, if one is written.
 
@@ -231,10 +235,11 @@ class State(Measurable):
                 of mass, or a pair such as ("z", 0.5).
             isovalue: The density on the isosurface of a 3D state, as a share of the peak.
             units: A `Condensate`, for micrometres and atoms per µmᵈ. `plane` is then in µm too.
+            component: The one to show of a mixture: by default the first, or in 1D all.
         """
         from .views.interactive import Style, show
 
-        return show([self], Style(kind, title, plane, isovalue, units), filename)
+        return show([self], Style(kind, title, plane, isovalue, units, component), filename)
 
     def replay(
         self,
@@ -244,31 +249,36 @@ class State(Measurable):
         title: str | None = None,
         plane: str | tuple[str, float] | None = None,
         isovalue: float = 0.1,
-        units: "Condensate | None" = None,
+        units: "Gas | None" = None,
+        component: int | None = None,
     ) -> Path | None:
         """Like `draw`, with a slider through the `levels`. A page holds at most 24 of them."""
         from .views.interactive import Style, show
 
-        return show(self.levels, Style(kind, title, plane, isovalue, units), filename)
+        return show(self.levels, Style(kind, title, plane, isovalue, units, component), filename)
 
     def plot(
         self,
         kind: str = "density",
         *,
-        ax: "Axes | None" = None,
+        ax: "Axes | Sequence[Axes] | None" = None,
         window: "str | ArrayLike | None" = None,
         plane: str | tuple[str, float] | None = None,
         axis: str | None = None,
         line: "str | ArrayLike | None" = None,
         vortices: bool = True,
-        units: "Condensate | None" = None,
+        units: "Gas | None" = None,
         cmap: "str | Colormap | None" = None,
         vmin: float | None = None,
         vmax: float | None = None,
         colorbar: bool = True,
         title: str | None = None,
+        component: int | None = None,
     ) -> "Axes":
         """Plot with matplotlib, and return the axes.
+
+        A mixture has a panel for each component, of which the first is returned; in 1D, a curve
+        for each. As `ax` it takes a list of axes, or one pair for its total density.
 
         Args:
             kind: "density", "phase", "column" (an absorption image), "cut" (the density along a
@@ -290,11 +300,12 @@ class State(Measurable):
             vmin, vmax: The ends of the scale of the density or the orders.
             colorbar: Show the colour bar, or the legend of the choices.
             title: Plain text to put above the axes.
+            component: Show only this one of a mixture, counted from 0.
         """
-        from .views.figures import Look, plot
+        from .views.mixtures import Look, plot
 
         look = Look(window, plane, vortices, cmap, vmin, vmax, colorbar, axis, line)
-        return plot(self, kind, ax, look, units, title)
+        return plot(self, kind, ax, look, units, title, component)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the state to a file that `load` reads."""
