@@ -2,31 +2,47 @@
 
 import importlib
 import sys
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
-# A released module, and where its names are now. "Old=module:New" is a name with its own way.
-_MOVED = {
+# Each released module, and the one that has its names today.
+_MODULES = {
     "problem": "model.problem",
     "units": "model.units",
     "fem.basis": "fem.simplex.basis",
     "fem.cells": "fem.simplex.cells",
-    "fem.cholesky": "released Cholesky=released:Discarded",
-    "fem.dissection": "released Dissection=released:Discarded Front=released:Discarded",
+    "fem.cholesky": "linalg.cholesky",
+    "fem.dissection": "linalg.dissection",
     "fem.forms": "fem.simplex.forms",
     "fem.refinement": "fem.space",
-    "fem.space": "fem.simplex.numbering HpSpace=fem.simplex.space:SimplexSpace"
-    " Block=fem.simplex.numbering:ElementBlock",
-    "fem.triangulation": "fem.simplex.triangulation",
+    "fem.space": "fem.simplex.numbering",
     "fem.subdivision": "fem.simplex.subdivision",
+    "fem.triangulation": "fem.simplex.triangulation",
     "solver": "energy",
-    "solver.energy": "energy.energy Quadrature=released:Discarded Point=released:Discarded",
+    "solver.energy": "energy.energy",
     "solver.flow": "minimise.flow",
     "solver.marking": "adapt.marking",
-    "solver.potential": "released Potential=released:Discarded",
+    "solver.potential": "fem.simplex.potential",
     "solver.stability": "analysis.stability",
-    "solver.trials": "adapt.decays CompetitiveTrials=adapt.trials:CompetitiveTrials",
+    "solver.trials": "adapt.decays",
     "solver.vortices": "analysis.vortices",
+}
+# The names that went their own way.
+_NAMES = {
+    "fem.space.Block": "fem.simplex.numbering.ElementBlock",
+    "solver.trials.CompetitiveTrials": "adapt.trials.CompetitiveTrials",
+    **dict.fromkeys(
+        [
+            "fem.cholesky.Cholesky",
+            "fem.dissection.Dissection",
+            "fem.dissection.Front",
+            "solver.energy.Point",
+            "solver.energy.Quadrature",
+            "solver.potential.Potential",
+        ],
+        "released.Discarded",
+    ),
 }
 
 
@@ -34,23 +50,22 @@ class Discarded:
     """A table in a released pickle, which its owner makes anew."""
 
 
-def _stand_in(name: str, places: str) -> ModuleType:
-    default, *others = places.split()
-    own = dict(other.split("=") for other in others)
+def keep_names() -> None:
+    """Let `pickle` find the released names in this package's modules."""
+    for old in _MODULES:
+        name = f"{__package__}.{old}"
+        if name not in sys.modules:
+            sys.modules[name] = ModuleType(name)
+            vars(sys.modules[name])["__path__"] = []
+        vars(sys.modules[name])["__getattr__"] = _finder(old)
 
+
+def _finder(old: str) -> Callable[[str], Any]:
     def find(attribute: str) -> Any:
         if attribute.startswith("__"):
             raise AttributeError(attribute)
-        module, _, new = own.get(attribute, f"{default}:{attribute}").partition(":")
+        place = _NAMES.get(f"{old}.{attribute}", f"{_MODULES[old]}.{attribute}")
+        module, _, new = place.rpartition(".")
         return getattr(importlib.import_module(f".{module}", __package__), new)
 
-    module = ModuleType(name)
-    vars(module).update(__getattr__=find, __path__=[])
-    return module
-
-
-def keep_names() -> None:
-    """Let `pickle` import the released modules of this package."""
-    for old, places in _MOVED.items():
-        name = f"{__package__}.{old}"
-        sys.modules[name] = _stand_in(name, places)
+    return find

@@ -120,13 +120,9 @@ class Relaxation:
         projector, left, held = self.point.space.projector() if soft else None, 0.0, []
         for motion, cost in soft.items():
             assert projector is not None
-            free = cost <= max(target, error)
-            if (
-                not (free or motion.axis is None)
-                or (direction := motion.direction(self.point, projector)) is None
-            ):
+            if (direction := motion.direction(self.point, projector)) is None:
                 continue
-            if not free:
+            if cost > max(target, error):
                 self.approach_quickly(target / 10, 30)
                 speed = math.sqrt(inner(direction, self.point.functional.sample(direction).mass))
                 turn = best_turn(self.point, projector, motion, speed, target, self._clock)

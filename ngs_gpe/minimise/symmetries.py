@@ -15,8 +15,9 @@ from ..model.model import Model
 
 # No lattice or box is symmetric under a turn by this angle. A shift is by this share of the width.
 _ANGLE, _SHIFT = 0.7, 0.7
-# What is moved through a wall stands for the skirt that the wall cuts off, at this weight.
-_WALL_WEIGHT = 100
+# What is moved through a wall stands for the skirt that the wall cuts off, at this weight for a
+# turn, which only grazes it, and at the second for a shift, which takes the whole tail through.
+_WALL_WEIGHTS = 100, 5
 # A centre of mass within this share of the cloud's radius from the axis lies on it.
 _ON_AXIS = 0.05
 # The direction of a motion comes from this share of the move above.
@@ -61,20 +62,20 @@ def asymmetries(point: Point) -> dict[Motion, float]:
     mean = points @ shares
     widths = np.sqrt((points - mean[:, None]) ** 2 @ shares)
     trap = potentials - spin * (points[:2] ** 2).sum(axis=0)
-    at_wall = _WALL_WEIGHT * (np.abs(trap - point.mu) + point.energy_scale)
+    at_wall = np.abs(trap - point.mu) + point.energy_scale
 
-    def cost(moved: np.ndarray) -> float:
+    def cost(moved: np.ndarray, weight: float = _WALL_WEIGHTS[1]) -> float:
         there = np.array(
             [space.field_at("potential", field, moved.T) for field in model.potentials]
         )
         change = np.abs(there - spin * (moved[:2] ** 2).sum(axis=0) - trap)
-        return float(np.sum(masses * np.where(np.isnan(there), at_wall, change)))
+        return float(np.sum(masses * np.where(np.isnan(there), weight * at_wall, change)))
 
     found = {}
     if turns and _has_round_kernel(model):
         centre = _centre(point)
         moved = np.array([*turned_back(points[0], points[1], centre, -_ANGLE), *points[2:]])
-        found[Motion(centre, None, _ANGLE)] = cost(moved)
+        found[Motion(centre, None, _ANGLE)] = cost(moved, _WALL_WEIGHTS[0])
     for axis in range(space.dim) if slides else ():
         shift = _SHIFT * widths[axis] * np.eye(space.dim)[:, axis, None]
         found[Motion(0j, axis, float(shift.max()))] = max(

@@ -1,4 +1,7 @@
-"""Find the best angle of a pattern in a nearly round trap, from turned copies of it."""
+"""Find the best angle of a pattern in a nearly round trap, from turned copies of it.
+
+The best place of a droplet in a nearly flat trap is found likewise, with a shift for the angle.
+"""
 
 import math
 from typing import NamedTuple
@@ -14,8 +17,9 @@ from .symmetries import Motion
 
 # The energy is a parabola over this distance in the L² norm, which is half a vortex core.
 _PROBE = 0.15
-# If the present angle is no minimum, the next is looked for in steps of this.
-_STEP = np.pi / 12
+# If the present angle is no minimum, the next is looked for in steps of this share of the
+# motion's size: 15° for a turn.
+_STRIDE = 0.375
 # A copy relaxes in so many steps, and so many more copies lead to the best angle.
 _RELAXATION_STEPS, _TRIES = 25, 16
 
@@ -33,8 +37,8 @@ def best_turn(
     point: Point, projector: Projector, motion: Motion, speed: float, target: float, clock: Clock
 ) -> Turn:
     """Turn `point`, which changes by `speed` for each radian, until `target` is left to gain."""
-    minimiser, steps = Lbfgs(plain_metric(point)), 0
-    probe, copies = min(_PROBE / speed, _STEP / 2), {0.0: point}
+    minimiser, steps, stride = Lbfgs(plain_metric(point)), 0, _STRIDE * motion.size
+    probe, copies = min(_PROBE / speed, stride / 2), {0.0: point}
 
     def energy(angle: float) -> float:
         nonlocal steps
@@ -54,7 +58,7 @@ def best_turn(
         place = min(range(len(angles)), key=lambda i: (energy(angles[i]), abs(angles[i])))
         best = angles[place]
         if place in (0, len(angles) - 1):  # Downhill until the energy rises again.
-            tried = best + math.copysign(_STEP, place - 0.5)
+            tried = best + math.copysign(stride, place - 0.5)
         else:
             near = np.array(angles[place - 1 : place + 2])
             bend, slope, _ = np.polyfit(near - best, [energy(a) - energy(best) for a in near], 2)

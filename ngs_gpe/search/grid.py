@@ -89,7 +89,7 @@ def grid_landscape(
     shape = (
         projector.positions[0],
         grid.node_weights.reshape(values.shape[1:]),
-        (values**2).sum(axis=0),
+        (np.abs(values) ** 2).sum(axis=0),
     )
     cloud = cloud.reshaped(cloud.model, *shape)
     if cloud.spin:

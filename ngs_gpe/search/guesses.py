@@ -9,6 +9,7 @@ from ..fem.simplex.basis import basis
 from ..fem.simplex.space import SimplexSpace
 from ..fem.space import HpSpace, Projector
 from ..minimise.symmetries import boost
+from ..model.model import Model
 from .cloud import Cloud
 
 # Gives the values (k, m, n) at each group of a projector's points.
@@ -71,14 +72,14 @@ def papers_guess(cloud: Cloud, space: SimplexSpace) -> np.ndarray:
     return projector(values)[None]
 
 
-def users_values(guess: Guess, projector: Projector) -> tuple[list[np.ndarray], bool]:
+def users_values(guess: Guess, projector: Projector, model: Model) -> tuple[list[np.ndarray], bool]:
     """The values of `guess`, real if they can be and at most 1; and whether it has one sign."""
     values = guess(projector)
     every = np.concatenate([part.reshape(len(part), -1) for part in values], axis=1)
     peaks = np.take_along_axis(every, np.abs(every).argmax(axis=1)[:, None], axis=1)
-    if not peaks.all():
+    if not (peaks.any() if model.fractions is None else peaks.all()):
         raise ValueError("the initial guess is zero throughout the domain")
     peak = peaks.flat[np.abs(peaks).argmax()]
     real = np.abs((every / peak).imag).max() < _IMAGINARY
     values = [(part / peak).real if real else part / peak for part in values]
-    return values, bool(real and (every / peaks).real.min() > -_NEGATIVE)
+    return values, bool(real and (every / np.where(peaks, peaks, 1)).real.min() > -_NEGATIVE)

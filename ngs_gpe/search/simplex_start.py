@@ -78,7 +78,7 @@ class SimplexStart(Start):
         assert isinstance(space, SimplexSpace)
         for rounds_left in range(rounds, -1, -1):
             grid, projector = space.triangulation, space.projector()
-            values, one_sign = users_values(guess, projector)
+            values, one_sign = users_values(guess, projector, self.task.problem.model)
             u, missed, total = projector(values), np.zeros(len(grid)), 0.0
             for block, weights, wanted, got in zip(
                 space.blocks, projector.weights, values, projector.values(u), strict=True

@@ -87,7 +87,9 @@ def _axis(survey: BoxSurvey, box: Box, place: int, sizing: Sizing, coarseness: f
         beyond = lambda ends: (lines[1:] <= ends[0] + slack) | (lines[:-1] >= ends[1] - slack)  # noqa: E731
         orders[beyond(core)] = min(order, _SKIRT_ORDER[dim])
         orders[beyond(skirt) & (np.diff(lines) > np.ptp(core) / 20)] = min(order, _EMPTY_ORDER)
-        orders = np.maximum(np.round(orders / coarseness**0.5).astype(int), min(order, 2))
+        orders = np.maximum(
+            np.round(orders / coarseness**0.5).astype(int), min(order, 2 if coarseness < 30 else 1)
+        )
     jumps = np.array([plane.position for plane in planes if any(plane.rises)])
     return Axis(lines, orders, box.periodic[place], jumps)
 

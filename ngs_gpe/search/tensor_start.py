@@ -17,6 +17,7 @@ from ..fem.tensor.axis import Axis
 from ..fem.tensor.collocation import Collocation
 from ..fem.tensor.convolution import whole_windows
 from ..fem.tensor.space import MAX_ORDER, TensorSpace, halved
+from ..fem.tensor.uniform import UniformGrid
 from ..geometry.domains import Box
 from ..linalg.vectors import inner
 from ..model import packing
@@ -32,6 +33,12 @@ from .tensor_mesh import starting_axes
 _MAX_DOFS = {1: 4_000, 2: 4_000_000, 3: 8_000_000}
 # A minimum from a search is fitted to this share of the tolerance, in the kinetic energy.
 _FOUND_SHARE = 0.1
+# What a uniform grid holds below this share of the energy's scale is mostly its own error.
+_GRID_ERROR = 1e-7
+# A droplet is lost in an axis if its grid covers less than this share of the nodes.
+_LOST = 0.5
+# A droplet's cells end at these multiples of the half-width of its grid.
+_DROPLET_LINES = -1.6, -0.5, 0.0, 0.5, 1.6
 # An interval that needs more than this share of the highest order for a guess is split, which
 # leaves room to raise it.
 _HEADROOM = 0.85
@@ -54,20 +61,32 @@ class TensorStart(Start):
         return _space(self.task.problem, self.survey, self._sizing._replace(searched=searched))
 
     def fit(self, guess: Guess, space: HpSpace | None = None) -> Fitted:
-        space = space or self._holding(guess, MISSED * self.cloud.zero_point, False)
+        space = space or self._holding(
+            list(self.space().axes), guess, MISSED * self.cloud.zero_point, False
+        )
         projector = space.projector()
-        values, one_sign = users_values(guess, projector)
+        values, one_sign = users_values(guess, projector, self.task.problem.model)
         return Fitted(space, projector(values), one_sign)
 
     def take(self, found: Found) -> tuple[HpSpace, np.ndarray]:
         if isinstance(found.space, TensorSpace):
             return found.space, found.u
         aim = _FOUND_SHARE * self.task.goal(found.signature.energy)
+        grid, axes = found.space, list(self.space().axes)
+        assert isinstance(grid, UniformGrid)
+        u = grid.tapered(found.u)
+        axes = [around(axis, *ends) for axis, ends in zip(axes, grid.bounds, strict=True)]
         space = self._holding(
-            lambda p: p.sample_function(found.space, found.u), max(aim, found.error), True
+            axes,
+            lambda p: p.sample_function(grid, u),
+            max(
+                aim,
+                found.error if found.error < math.inf else 0,
+                _GRID_ERROR * found.signature.scale,
+            ),
+            True,
         )
-        projector = space.projector()
-        return space, projector(projector.sample_function(found.space, found.u))
+        return space, space.interpolate(grid, u)
 
     def landscape(self) -> tuple[Landscape, Callable[[], Callable[[], Landscape]]]:
         sizing = self._sizing._replace(searched=True)
@@ -80,13 +99,14 @@ class TensorStart(Start):
             self.task, lowest, survey.potentials, len(survey.features.spots) > 0
         )
 
-    def _holding(self, guess: Guess, aim: float, to_the_ends: bool) -> TensorSpace:
-        """The first space, refined until it misses no more than `aim` of the kinetic energy.
+    def _holding(
+        self, axes: list[Axis], guess: Guess, aim: float, to_the_ends: bool
+    ) -> TensorSpace:
+        """The product of `axes`, refined until it misses no more than `aim` of the kinetic energy.
 
         A user's guess need not vanish at the wall, so the cells there go by their neighbours.
         """
-        axes, refinement = list(self.space().axes), self.task.refinement
-        top = MAX_ORDER[len(axes)]
+        refinement, top = self.task.refinement, MAX_ORDER[len(axes)]
         for _ in range(FOUND_ROUNDS if to_the_ends else FITTING_ROUNDS):
             again = False
             for place, axis in enumerate(axes):
@@ -107,6 +127,22 @@ class TensorStart(Start):
             if not again:
                 break
         return TensorSpace(axes)
+
+
+def around(axis: Axis, low: float, high: float) -> Axis:
+    """`axis`; or a new one, if a droplet between `low` and `high` is lost in its cells."""
+    if axis.periodic or np.count_nonzero((axis.nodes > low) & (axis.nodes < high)) > _LOST * len(
+        axis
+    ):
+        return axis
+    lines = (low + high) / 2 + (high - low) / 2 * np.array(_DROPLET_LINES)
+    margin = (high - low) / 10
+    lines = np.concatenate(
+        [[axis.low], lines[(lines > axis.low + margin) & (lines < axis.high - margin)], [axis.high]]
+    )
+    orders = np.full(len(lines) - 1, axis.orders.max())
+    orders[np.diff(lines) > high - low] = min(orders[0], 2)
+    return axis.changed(lines, orders)
 
 
 def _needed(axes: list[Axis], place: int, guess: Guess, aim: float) -> np.ndarray:

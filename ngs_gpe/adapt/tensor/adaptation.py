@@ -123,7 +123,7 @@ class TensorAdaptation(Adaptation[TensorEstimate, TensorPlan]):
                     space.axes[place].orders + _ROUGH_RAISE,
                 )
                 rises = (refinement == "p") | (
-                    (refinement == "hp") & (higher <= top) & ~self._rough
+                    (refinement == "hp") & (higher <= top) & (not self._rough)
                 )
                 splits[place] |= marked & ~rises
                 wanted[place] = np.maximum(wanted[place], marked * rises * np.minimum(higher, top))

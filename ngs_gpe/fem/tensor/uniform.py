@@ -8,16 +8,19 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
+from scipy.special import erf
 
 from ...linalg.vectors import Solver, inner
 from ...model.model import Model
 from ..discretisation import Sampled
 from .collocation import Nodal
 from .convolution import Window
-from .product import ProductSpace
+from .product import ProductSpace, outer
 
 # The preconditioner's α is this share of the coefficient's mean over the cloud.
 _LEVEL = 0.5
+# A function fades out over about so many points at the rim.
+_TAPER = 1.5
 # The dipoles' series takes this share of the waves that the points resolve.
 _DENSITY_WAVES = 0.85
 
@@ -65,6 +68,14 @@ class UniformGrid(ProductSpace):
 
     def angular_momentum(self, u: np.ndarray) -> float:
         return _angular_momentum(self.axes, self.array(np.atleast_2d(u)))
+
+    def tapered(self, u: np.ndarray) -> np.ndarray:
+        """`u`, brought smoothly to zero at the ends, beyond which it counts as zero."""
+        factors = []
+        for axis in self.axes:
+            inside = np.minimum(axis.nodes - axis.low, axis.high - axis.nodes) / axis.step
+            factors.append(np.where(axis.periodic, 1, erf(inside / _TAPER)) ** 2)
+        return u * outer(factors).ravel().astype(u.real.dtype)
 
     def tails(self, u: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
         """(d, ...): the squared norm of `u` beyond these shares of each axis's waves."""
