@@ -1,7 +1,6 @@
 """One timed run, in a process of its own: `python -m benchmarks.runs SOLVER CASE SETTING`."""
 
 import json
-import resource
 import sys
 import time
 import warnings
@@ -17,6 +16,7 @@ import ngs_gpe as gpe
 
 from .peers import plain_ngsolve
 from .peers.spectral import Box, Fourier, Legendre, minimise, paper_guess
+from .processes import peak_megabytes
 
 
 class Case(NamedTuple):
@@ -136,6 +136,8 @@ def smallest_plain(case: Case) -> tuple[int, int]:
 
 SOLVERS: dict[str, Callable[[Case, Any], Any]] = {
     "ngs_gpe": lambda case, _: product(case),
+    "simplex": lambda case, _: product(case, options=gpe.Options(cells="simplex")),
+    "tensor": lambda case, _: product(case, options=gpe.Options(cells="tensor")),
     "h": lambda case, order: product(case, refine="h", options=gpe.Options(order=order)),
     "level": one_level,
     "legendre": lambda case, size: spectral(Legendre, case, size),
@@ -148,21 +150,16 @@ SOLVERS: dict[str, Callable[[Case, Any], Any]] = {
 }
 
 
-def _peak_megabytes() -> float:
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
-
-
 def main(solver: str, name: str, setting: str) -> None:
     """Print the record of the run as JSON."""
-    case, before = CASES[name], _peak_megabytes()
+    case, before = CASES[name], peak_megabytes()
     result = SOLVERS[solver](case, json.loads(setting))
     if solver.startswith("tune-"):
         record = {"setting": result}
     else:
         energy, dofs, seconds = result
         record = {"error": energy - case.energy, "dofs": dofs, "seconds": seconds}
-        record |= {"megabytes": _peak_megabytes(), "growth": _peak_megabytes() - before}
+        record |= {"megabytes": peak_megabytes(), "growth": peak_megabytes() - before}
     print(json.dumps(record))
 
 

@@ -9,12 +9,10 @@ solvers take turns, and each figure is the median of the repeats.
 import argparse
 import json
 import math
-import os
 import statistics
-import subprocess
-import sys
 from typing import Any
 
+from .processes import in_process
 from .runs import CASES
 
 SMOOTH = ["harmonic", "nonsymmetric", "rotating-0.5"]
@@ -29,13 +27,8 @@ class Bench:
 
     def once(self, solver: str, case: str, setting: Any = None, threads: int | None = None) -> dict:
         """The record of one run."""
-        count = str(threads or self.threads)
-        limits = dict.fromkeys(
-            ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NGS_NUM_THREADS"), count
-        )
-        command = [sys.executable, "-m", "benchmarks.runs", solver, case, json.dumps(setting)]
-        done = subprocess.run(command, env=os.environ | limits, stdout=subprocess.PIPE, check=True)
-        return json.loads(done.stdout.splitlines()[-1])
+        arguments = ["benchmarks.runs", solver, case, json.dumps(setting)]
+        return in_process(arguments, threads or self.threads)
 
     def compare(self, case: str, *runs: tuple, repeats: int | None = None) -> list[dict]:
         """The medians of each run (solver, setting, threads) on `case`."""
@@ -81,16 +74,17 @@ def smooth(bench: Bench) -> None:
             runs.append(("plain", bench.smallest("plain", case)))
         if (points := bench.smallest("fourier", case)) is not None:  # It has no walls.
             runs.append(("fourier", points))
-        times = bench.timed(case, *runs)
+        times = bench.timed(case, *runs, ("tensor",))
+        bench.judge(f"tensor cells over Legendre, {case}", times[-1] / times[1], most=3)
         bench.judge(f"time over Legendre's, {case}", times[0] / times[1], most=15)
         gains += [times[2] / times[0]] if case in SMOOTH else []
     bench.judge("speed-up over plain NGSolve", statistics.geometric_mean(gains), least=15)
 
 
 def cuboid(bench: Bench) -> None:
-    """3D, to a relative error of 1e-6."""
+    """Tetrahedra, to a relative error of 1e-6."""
     ours, theirs = bench.timed(
-        "cuboid", ("ngs_gpe",), ("legendre", bench.smallest("legendre", "cuboid"))
+        "cuboid", ("simplex",), ("legendre", bench.smallest("legendre", "cuboid"))
     )
     bench.judge("time over Legendre's, 3D", ours / theirs, most=20)
 

@@ -87,7 +87,9 @@ class BoxField:
     def probes(self) -> tuple[list[np.ndarray], np.ndarray]:
         """Evenly spaced points that share no symmetry with the box, and the values there."""
         count = round(PROBES[self.dim] ** (1 / self.dim))
-        axes = [probe_points(*ends, count, axis) for axis, ends in enumerate(self.bounds)]
+        axes = [
+            probe_points(low, high, count, axis) for axis, (low, high) in enumerate(self.bounds)
+        ]
         return axes, self.sample(axes)
 
     def _expand(self, core: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,8 @@ class Banded:
     """A matrix, as blocks of rows that each keep only their nonzero range of columns."""
 
     def __init__(self, matrix: np.ndarray, precision: type = np.float64) -> None:
-        self.shape, self._matrix = matrix.shape, np.ascontiguousarray(matrix, precision)
+        self.shape = matrix.shape
+        self._matrix: np.ndarray = np.ascontiguousarray(matrix, precision)
         self._blocks = _blocks(self._matrix)
         self._last: dict[int, list[_Block]] = {}
         self._parts: dict[tuple[int, int], Banded] = {}
@@ -103,7 +104,11 @@ def _blocks(matrix: np.ndarray) -> list[_Block]:
     cuts = [0, *(np.flatnonzero(np.diff(ends, axis=0).any(axis=1)) + 1).tolist(), count]
     runs = [slice(start, stop) for start, stop in itertools.pairwise(cuts) if stop - start > 1]
     single = np.array([start for start, stop in itertools.pairwise(cuts) if stop - start == 1], int)
-    options = [[slice(0, count)], batches(count, _ROWS), [*runs, *[single] * bool(single.size)]]
+    options: list[list[Any]] = [
+        [slice(0, count)],
+        batches(count, _ROWS),
+        [*runs, *[single] * bool(single.size)],
+    ]
     return min(
         ([block(rows) for rows in option] for option in options),
         key=lambda blocks: sum(math.prod(n + _MARGIN for n in b.entries.shape) for b in blocks),

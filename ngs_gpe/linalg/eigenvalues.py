@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 # The preconditioned residual understates the error of an eigenvalue by up to this factor.
 _SAFETY = 10
@@ -30,7 +29,7 @@ def lobpcg(
     accept: Callable[[np.ndarray, np.ndarray], bool],
     steps: int,
     expired: Callable[[], bool],
-    field: DTypeLike = None,
+    field: np.dtype | None = None,
 ) -> Eigenpairs:
     """Iterate on a block of real vectors until `accept(values, errors)` holds.
 

@@ -117,7 +117,11 @@ class Relaxation:
             for m, cost in self._asymmetries.items()
             if cost < _NEARLY_ROUND * self.point.energy_scale
         }
-        projector, left, held = self.point.space.projector() if soft else None, 0.0, []
+        projector, left, held = (
+            self.point.space.projector() if soft else None,
+            0.0,
+            list[np.ndarray](),
+        )
         for motion, cost in soft.items():
             assert projector is not None
             if (direction := motion.direction(self.point, projector)) is None:

@@ -154,7 +154,7 @@ class _Maker:
     def widened(self, place: int, span: Span, width: float, step: float = 1.0) -> Span:
         middle, half = (span.low + span.high) / 2, width * (span.high - span.low) / 2
         ends = np.clip([middle - half, middle + half], *self._survey.bounds[place])
-        return Span(*ends.tolist(), step * span.step)
+        return Span(float(ends[0]), float(ends[1]), step * span.step)
 
     def envelope(self, clock: Clock, gathered: bool = False) -> Point | None:
         """On a grid that holds and resolves it; None if there is none."""
@@ -201,7 +201,8 @@ class _Maker:
             held = axis.nodes[marginal > _RIM]
             ends = np.clip([held[0] - axis.step, held[-1] + axis.step], axis.low, axis.high)
             whole = axis.periodic or (model.components > 1 and not model.convex)
-            spans.append(Span(*((axis.low, axis.high) if whole else ends.tolist()), step))
+            low, high = (axis.low, axis.high) if whole else ends.tolist()
+            spans.append(Span(low, high, step))
         return spans
 
     def _first_span(self, place: int) -> Span:
@@ -221,7 +222,7 @@ class _Maker:
         points = np.clip(
             _POINTS_PER_EDGE * np.ptp(ends) / min(t.edge for t in tails), *_FIRST_POINTS
         )
-        return Span(*ends.tolist(), float(np.ptp(ends) / points))
+        return Span(float(ends[0]), float(ends[1]), float(np.ptp(ends) / points))
 
     def _relaxed(
         self, grid: UniformGrid, before: Point | None, gathered: bool, clock: Clock

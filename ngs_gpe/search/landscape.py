@@ -64,7 +64,9 @@ class Landscape:
         """For each group of the projector: coordinates that broadcast to a shape, and that."""
         if not isinstance(self.space, ProductSpace):
             return [(list(x), x.shape[1:]) for x in self._projector.positions]
-        nodes = [axis.nodes.astype(self.rough.discretisation.precision) for axis in self.space.axes]
+        nodes: list[np.ndarray] = [
+            axis.nodes.astype(self.rough.discretisation.precision) for axis in self.space.axes
+        ]
         return [(np.meshgrid(*nodes, indexing="ij", sparse=True), self.space.shape)]
 
     @cached_property

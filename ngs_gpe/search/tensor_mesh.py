@@ -100,7 +100,7 @@ def _lines(walls: np.ndarray, core: np.ndarray, skirt: np.ndarray, cells: int) -
     core = np.where(np.abs(walls - core) < sliver / 2, walls, np.clip(core, *walls))
     far = np.abs(walls - skirt) > np.maximum(np.abs(skirt - core), sliver)
     far &= np.abs(skirt - core) > sliver / 10
-    return np.unique(np.concatenate([walls, skirt[far], np.linspace(*core, cells + 1)]))
+    return np.unique(np.concatenate([walls, skirt[far], np.linspace(core[0], core[1], cells + 1)]))
 
 
 def _graded(lines: np.ndarray, spots: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import spherical_jn
@@ -27,18 +27,21 @@ _MOST_WAVES, _WAVES_PER_DOF = 160, 1.5
 # Counts of waves are multiples of this, so that one kernel serves several levels.
 _ROUNDING = 4
 
+# The parts of a kernel, each with the axes along which it is odd.
+_Parts: TypeAlias = list[tuple[tuple[int, ...], np.ndarray]]
+
 
 class Window(NamedTuple):
-    """The part of an axis that holds the cloud, with waves up to `count` π / its length."""
+    """The part of an axis that holds the cloud, with waves up to `waves` π / its length."""
 
     low: float
     high: float
-    count: int
+    waves: int
 
     def table(self, x: np.ndarray) -> np.ndarray:
-        """(2 (count + 1), points): all cosines, then all sines; 0 outside the window."""
+        """(2 (waves + 1), points): all cosines, then all sines; 0 outside the window."""
         angles = np.outer(
-            np.arange(self.count + 1), np.pi * (x - self.low) / (self.high - self.low)
+            np.arange(self.waves + 1), np.pi * (x - self.low) / (self.high - self.low)
         )
         return np.vstack([np.cos(angles), np.sin(angles)]) * ((x >= self.low) & (x <= self.high))
 
@@ -63,10 +66,10 @@ class Window(NamedTuple):
         )
 
     def _legendre(self, axis: Axis, place: int, degree: int) -> np.ndarray:
-        """(2 (count + 1), degree + 1): the waves' Legendre coefficients on one interval."""
+        """(2 (waves + 1), degree + 1): the waves' Legendre coefficients on one interval."""
         half, n = axis.lengths[place] / 2, np.arange(degree + 1)
         middle = axis.breaks[place] + half
-        k = np.pi / (self.high - self.low) * np.arange(self.count + 1)[:, None]
+        k = np.pi / (self.high - self.low) * np.arange(self.waves + 1)[:, None]
         waves = (
             np.exp(1j * k * (middle - self.low)) * (2 * n + 1) * 1j**n * spherical_jn(n, k * half)
         )
@@ -109,7 +112,7 @@ def windows_for(axes: Sequence[Axis], u: np.ndarray, share: float) -> tuple[list
         )
         count = int(np.argmax(left <= max(share / len(axes), left.min())))
         count = min(_ROUNDING * math.ceil((count + 1) / _ROUNDING), most)
-        windows.append(window._replace(count=count))
+        windows.append(window._replace(waves=count))
         missed += (
             left[count] * total + (masses.sum() - masses[first:last].sum()) / masses.sum() * total
         )
@@ -135,9 +138,11 @@ class Convolution:
         self._forward = [Banded(table, precision) for table in tables]
         self._backward = [Banded(table.T, precision) for table in tables]
         self._slabs, self._shape = slabs, tuple(table.shape[1] for table in tables)
-        sizes = tuple((window.high - window.low, window.count) for window in windows)
+        sizes = tuple((window.high - window.low, window.waves) for window in windows)
         parts = _kernel(sizes, tuple(anisotropy.ravel().tolist()))
-        self._kernels = [(pair, kernel.astype(precision, copy=False)) for pair, kernel in parts]
+        self._kernels: _Parts = [
+            (pair, kernel.astype(precision, copy=False)) for pair, kernel in parts
+        ]
 
     def reduced(self, masses: np.ndarray) -> np.ndarray:
         """The weighted density (m, n) of one slab, transformed along all axes but the first."""
@@ -161,7 +166,7 @@ class Convolution:
         result = split * self._kernels[0][1]
         for pair, kernel in self._kernels[1:]:
             # An odd part of the kernel turns cosines into sines, and sines into minus cosines.
-            term = np.flip(split, [2 * axis for axis in pair]) * kernel
+            term = np.flip(split, tuple(2 * axis for axis in pair)) * kernel
             for axis in pair:
                 np.moveaxis(term, 2 * axis, 0)[0] *= -1
             result += term
@@ -188,12 +193,10 @@ def _multiplicity(count: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=4)
-def _kernel(
-    sizes: tuple[tuple[float, int], ...], anisotropy: tuple[float, ...]
-) -> list[tuple[tuple[int, ...], np.ndarray]]:
+def _kernel(sizes: tuple[tuple[float, int], ...], anisotropy: tuple[float, ...]) -> _Parts:
     """The part that is even along all axes, then those that are odd along a pair of them."""
     matrix, reach = np.reshape(anisotropy, (3, 3)), math.hypot(*(length for length, _ in sizes))
-    waves, even, odd = [], [], []
+    waves, even, odd = (list[np.ndarray]() for _ in range(3))
     for length, count in sizes:
         # One more point than waves, so that the highest wave has a sine as well.
         points = count + 1
@@ -216,7 +219,9 @@ def _kernel(
             symbol = along((odd if axis in pair else even)[axis], symbol, axis)
         return symbol.reshape([n for size in symbol.shape for n in (1, size)])
 
-    parts = [((), transformed(green * sum(matrix[a, a] * grid[a] ** 2 for a in range(3)), ()))]
+    parts: _Parts = [
+        ((), transformed(green * sum(matrix[a, a] * grid[a] ** 2 for a in range(3)), ()))
+    ]
     for a, b in itertools.combinations(range(3), 2):
         if matrix[a, b]:
             parts.append(

@@ -57,9 +57,12 @@ def slabs(
     precision: type = np.float64,
 ) -> list[Slab]:
     """Cut the product of the rules into slabs that stay in the cache."""
-    first = points[0].astype(precision), weights[0].astype(precision)
+    first: tuple[np.ndarray, np.ndarray] = points[0].astype(precision), weights[0].astype(precision)
     grid = np.meshgrid(*points[1:], indexing="ij")
     others = [x.reshape(1, -1).astype(precision) for x in grid]
-    columns = others, outer(weights[1:]).reshape(1, -1).astype(precision)
+    columns: tuple[list[np.ndarray], np.ndarray] = (
+        others,
+        outer(weights[1:]).reshape(1, -1).astype(precision),
+    )
     rows = batches(len(points[0]), CACHE_SIZE / math.prod(map(len, points[1:])))
     return [Slab(some, first, columns, potential) for some in rows]
