@@ -99,9 +99,8 @@ def speed() -> bool:
         runs = [in_process(["benchmarks.models", "--job", name]) for _ in range(repeats)]
         seconds[name] = statistics.median(run["seconds"] for run in runs)
         memory[name] = runs[0]["megabytes"]
-        print(
-            f"| {name} | {tol:g} | {runs[0]['energy']:.9g} | {seconds[name]:.2f} | {memory[name]:.0f} |"
-        )
+        cells = f"{runs[0]['energy']:.9g} | {seconds[name]:.2f} | {memory[name]:.0f}"
+        print(f"| {name} | {tol:g} | {cells} |")
     two = seconds["miscible"] / seconds["one component"]
     dipoles = seconds["dipolar cigar"] / seconds["cigar"]
     print(f"two components over one: {two:.1f} (at most 5); dipoles: {dipoles:.1f} (at most 8)")

@@ -35,11 +35,13 @@ from .survey import MeshedCloud
 # across the width of the edge, and at least and at most so many on an axis.
 _FIRST_DECAY, _POINTS_PER_EDGE, _FIRST_POINTS = 8.0, 1.1, (16, 96)
 # The grid for the search ends where the density has fallen to this share of its peak. At a wall it
-# may be as high as the second share.
-_RIM, _AT_WALL = 3e-6, 3e-4
+# may be as high as the second share, or without rotation the third.
+_RIM, _AT_WALL = 3e-6, (3e-4, 1e-2)
 # The envelope is resolved if the last quarter of the waves holds less than this share of its norm,
 # and the search needs the waves up to where the second share of it is left.
-_RESOLVED, _NEEDED = 1e-6, 3e-7
+_RESOLVED, _NEEDED = 5e-6, 1e-6
+# A grid that is too coarse rings, with a density of up to this many times that share.
+_RINGING = 30
 # A vortex core needs this many wave numbers of the mean field, beyond those of the flow, wherever
 # the density is above the second share of its peak. Along the lines the third share of that does.
 _CORE_WAVES, _HOLDS_VORTICES, _ALONG_LINES = 2.2, 1e-3, 0.25
@@ -169,12 +171,13 @@ class _Maker:
             ):
                 free = np.array(spans[place][:2]) != walls
                 rims = density[[0, -1]] * (not self._periodic[place])
-                if (rims[free] > _RIM).any():
+                if (rims[free] > _RIM + tails[place]).any():
                     spans[place] = self.widened(place, spans[place], _GROWTH)
-                elif (rims > _AT_WALL).any():
+                elif (rims > _AT_WALL[not self._model.omega] + _RINGING * tails[place]).any():
                     return None
                 elif tails[place] > _RESOLVED:
-                    spans[place] = self.widened(place, spans[place], 1.0, 1 / _GROWTH)
+                    factor = _GROWTH ** (1 + (tails[place] > _RESOLVED**0.5))
+                    spans[place] = self.widened(place, spans[place], 1.0, 1 / factor)
             if spans == before or clock.expired:
                 return point
         return None
@@ -243,7 +246,7 @@ class _Maker:
             values = projector.sample_function(before.space, before.u)
         traps = cloud.traps(potentials, x) + cloud.offsets
         resting: Model = dataclasses.replace(model, omega=0.0)
-        point = Functional(grid, Fourier(grid.axes, resting, traps, np.float64)).at(
+        point = Functional(grid, Fourier(grid.axes, resting, traps, np.float32)).at(
             projector(values)
         )
         for _ in range(_ROUNDS):
@@ -287,5 +290,5 @@ def _clear_of_walls(envelope: Point, domain: Domain) -> bool:
     outside = np.isnan(space.on_grid(np.zeros(space.ndof), [axis.nodes for axis in grid.axes]))
     beyond = np.hstack([at_wall, envelope.u[:, outside.ravel()]])
     return bool(
-        (np.abs(beyond) ** 2 < _AT_WALL * np.abs(envelope.u).max(axis=1)[:, None] ** 2).all()
+        (np.abs(beyond) ** 2 < _AT_WALL[0] * np.abs(envelope.u).max(axis=1)[:, None] ** 2).all()
     )

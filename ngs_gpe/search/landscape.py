@@ -1,5 +1,6 @@
 """The cheap space on which a search compares its candidates."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ..analysis.vortices import find_vortices
 from ..clock import Clock
-from ..energy.functional import Functional
+from ..energy.functional import Functional, Point
 from ..energy.metrics import plain_metric
 from ..fem.space import Space
 from ..fem.tensor.product import ProductSpace
@@ -85,6 +86,12 @@ class Landscape:
             return u
         projector = self.exact.space.projector()
         return projector(projector.sample_function(self.space, u))
+
+    def wall_energy(self, point: Point) -> float:
+        """About what it would change if a uniform grid went on beyond its rim, or had walls."""
+        if not isinstance(point.space, UniformGrid):
+            return 0.0
+        return math.sqrt(2 * self.cloud.depth) * point.space.on_rim(point.u)
 
     def vortices(self, space: Space, u: np.ndarray) -> np.ndarray:
         """(n, d): a point of each vortex. On a product of axes, lines count where they cross the

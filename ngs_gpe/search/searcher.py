@@ -188,7 +188,8 @@ class Searcher:
             enough = landscape.enough(candidate.energy, pool[0].energy)
             relaxation.approach_quickly(enough / 30, _POLISH_STEPS)
             changed = abs(start.energy - candidate.energy)
-            return relaxation.point, _POLISHED * changed + _SOFT_FACTOR * relaxation.remaining
+            error = _POLISHED * changed + _SOFT_FACTOR * relaxation.remaining
+            return relaxation.point, error + landscape.wall_energy(relaxation.point)
 
         self._report("polishing the lowest states")
         leaders = pool[: 1 if self._clock.expired else self._settings.rivals + 2]

@@ -22,7 +22,7 @@ _LEVEL = 0.5
 # A function fades out over about so many points at the rim.
 _TAPER = 1.5
 # The dipoles' series takes this share of the waves that the points resolve.
-_DENSITY_WAVES = 0.85
+_DENSITY_WAVES = 0.75
 
 
 class UniformAxis:
@@ -76,6 +76,16 @@ class UniformGrid(ProductSpace):
             inside = np.minimum(axis.nodes - axis.low, axis.high - axis.nodes) / axis.step
             factors.append(np.where(axis.periodic, 1, erf(inside / _TAPER)) ** 2)
         return u * outer(factors).ravel().astype(u.real.dtype)
+
+    def on_rim(self, u: np.ndarray) -> float:
+        """The integral of |u|² over the ends of the axes that are not periodic."""
+        masses = np.abs(self.array(u)) ** 2 * self.node_weights
+        ends = (
+            masses.take([0, -1], i + 1).sum() / a.step
+            for i, a in enumerate(self.axes)
+            if not a.periodic
+        )
+        return float(sum(ends))
 
     def tails(self, u: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
         """(d, ...): the squared norm of `u` beyond these shares of each axis's waves."""
