@@ -200,7 +200,7 @@ class _Maker:
                 waves = waves + mass * np.abs(
                     model.omega * grid.axes[1 - place].nodes[positions[1 - place]]
                 )
-            step = min(axis.step / needed[place], np.pi / max(waves.max(), 1e-300))
+            step = min(axis.step / needed[place], np.pi / max(float(waves.max()), 1e-300))
             held = axis.nodes[marginal > _RIM]
             ends = np.clip([held[0] - axis.step, held[-1] + axis.step], axis.low, axis.high)
             whole = axis.periodic or (model.components > 1 and not model.convex)
