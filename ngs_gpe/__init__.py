@@ -34,6 +34,7 @@ from .model.mixture import Mixture
 from .model.problem import Problem
 from .model.terms import Dipolar, PowerLaw, Term
 from .model.units import Condensate, CondensateMixture, ReductionWarning
+from .modes import Excitations, Mode
 from .options import Options, Search
 from .records import (
     ConfinementWarning,
@@ -70,6 +71,7 @@ __all__ = [
     "Energy",
     "EnergyParts",
     "ErrorParts",
+    "Excitations",
     "Failure",
     "GradientFlow",
     "HpSpace",
@@ -77,6 +79,7 @@ __all__ = [
     "LiveView",
     "Minimum",
     "Mixture",
+    "Mode",
     "Options",
     "PowerLaw",
     "Problem",

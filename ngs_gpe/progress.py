@@ -45,12 +45,16 @@ class Progress:
 
     def show(self, level: Level) -> None:
         """Show a finished level."""
-        digits = -math.log10(max(level.error_estimate, 1e-300) / max(1, abs(level.energy)))
-        self._bar.n = min(max(digits, 0), self._digits)
-        self.say(
+        self.reach(
+            level.error_estimate / max(1, abs(level.energy)),
             f"level {level.level}: {level.ndof:,} dofs, "
-            f"E = {level.energy:.12g} ± {level.error_estimate:.0e}"
+            f"E = {level.energy:.12g} ± {level.error_estimate:.0e}",
         )
+
+    def reach(self, error: float, text: str) -> None:
+        """Show `text`, and the digits of this relative `error`."""
+        self._bar.n = min(max(-math.log10(max(error, 1e-300)), 0), self._digits)
+        self.say(text)
 
     def close(self) -> None:
         """Remove the line."""

@@ -20,8 +20,10 @@ from .energy.functional import Functional, Point
 from .fem.space import HpSpace
 from .lazy import cached_property
 from .model.problem import Problem
+from .modes import Excitations
 from .parallel.threads import shared_cores
 from .records import EnergyParts, ErrorParts, Level, Minimum, Refinement, StopReason
+from .spectrum import excitations
 
 # A state belongs to a problem if their energies agree within this many times its error.
 _SAME_ENERGY = 10
@@ -197,6 +199,24 @@ class State(Measurable):
             raise ValueError("a loaded state has no potential; call stability(problem=problem)")
         with shared_cores():
             return stability(self._point(problem), self.error_estimate, count)
+
+    def excitations(
+        self,
+        count: int = 8,
+        tol: float = 1e-6,
+        *,
+        problem: Problem | None = None,
+        max_dofs: int | None = None,
+        max_seconds: float | None = None,
+        progress: bool | None = None,
+    ) -> Excitations:
+        """The `count` Bogoliubov–de Gennes modes of least frequency, in the rotating frame.
+
+        The state and the modes are refined until each frequency is within tol × max(1, its
+        modulus). Otherwise, and on Ctrl-C, the last result comes with a `ConvergenceWarning`.
+        A loaded state needs its `problem`. The other arguments are those of `ground_state`.
+        """
+        return excitations(self, count, tol, problem, max_dofs, max_seconds, progress)
 
     def _point(self, problem: Problem) -> Point:
         """This function under the minimiser's own quadrature, if it solves `problem`."""

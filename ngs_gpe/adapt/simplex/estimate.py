@@ -7,7 +7,7 @@ import numpy as np
 from ...energy.functional import Point
 from ...fem.simplex.subdivision import Peak
 from .parts import on_simplices
-from .surplus import surplus
+from .surplus import Surplus, surplus
 from .trials import PatchTrials
 
 # On smooth cases the trials see 0.7 to 1.0 of the true error.
@@ -44,9 +44,14 @@ class SimplexEstimate(NamedTuple):
 
 def estimate(point: Point) -> SimplexEstimate:
     """Run the p trial everywhere, and the h trial where slow decay casts doubt on it."""
+    return estimate_from(point, surplus(point), h_trials=True)
+
+
+def estimate_from(point: Point, p_trial: Surplus, h_trials: bool = False) -> SimplexEstimate:
+    """The estimate from a p trial. Only that of u itself can be checked by `h_trials`."""
     space, discretisation = on_simplices(point)
     grid, neighbours = space.triangulation, space.triangulation.neighbours
-    gain, top = surplus(point)
+    gain, top = p_trial
     gain = np.maximum(gain, 0)
     # Single elements can be off by a factor of ten, so the neighbours have a say too.
     own = np.log(np.clip(gain / np.maximum(top, 1e-300), _FASTEST, _SLOWEST)) / 2
@@ -62,7 +67,7 @@ def estimate(point: Point) -> SimplexEstimate:
     doubtful &= ~cornered
     doubtful[np.argsort(-gain * doubtful)[_MOST_H_TRIALS[space.dim] :]] = False
     h_decay = np.full(len(gain), np.nan)
-    if doubtful.any():
+    if h_trials and doubtful.any():
         h_decay = PatchTrials(point).h(doubtful).decay
         # The h trial's decay is that of the whole patch.
         patch = gain + np.append(gain, 0)[neighbours].sum(axis=1)

@@ -5,7 +5,7 @@ decay is that of the quadratic model, split into what the interior of each eleme
 each edge and face gains with its elements. So, unlike the paper's patches, nothing counts twice.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,13 @@ class Surplus(NamedTuple):
     top: np.ndarray
 
 
+class Probe(NamedTuple):
+    """Another function than u to try, whose equation is (−Δ/2m − ωL + C − μ) w + load = 0."""
+
+    w: np.ndarray
+    load: Callable[[int], np.ndarray]  # at the quadrature points of a block
+
+
 class _Condensed(NamedTuple):
     """A block at the raised order, with its interior eliminated."""
 
@@ -43,12 +50,13 @@ class _Condensed(NamedTuple):
     top: np.ndarray  # (k,)
 
 
-def surplus(point: Point) -> Surplus:
+def surplus(point: Point, probe: Probe | None = None) -> Surplus:
     """Run the trial on all elements."""
     space, discretisation = on_simplices(point)
-    locals_ = space.gather(point.u)
+    w, load = probe or (point.u, lambda i: point.potentials[i][:, None] * point.values[i])
+    locals_ = space.gather(w)
     blocks = each(
-        lambda place: _condense(point, place, split(locals_[place])),
+        lambda place: _condense(point, place, split(locals_[place]), load(place)),
         range(len(locals_)),
         space.ndof > _THREADED_DOFS,
     )
@@ -61,7 +69,7 @@ def surplus(point: Point) -> Surplus:
     return Surplus(gain, top)
 
 
-def _condense(point: Point, place: int, parts: np.ndarray) -> list[_Condensed]:
+def _condense(point: Point, place: int, parts: np.ndarray, load: np.ndarray) -> list[_Condensed]:
     """One block, for each component."""
     model, rule = point.model, on_simplices(point)[1].rules[place]
     block, order = rule.block, rule.block.shapes.order
@@ -70,7 +78,7 @@ def _condense(point: Point, place: int, parts: np.ndarray) -> list[_Condensed]:
 
     raised = np.zeros((*parts.shape[:3], shapes.size))
     raised[..., shapes.degree <= order] = parts
-    weighted = (rule.weights * point.potentials[place])[:, None] * point.values[place]
+    weighted = rule.weights * load
     residuals, mass = product(weighted, shapes.values(rule.npoints).T), forms.mass.apply(raised)
     residuals += forms.kinetic(model.masses, model.omega, raised) - point.mu[:, None, None] * mass
     if model.coupling is not None:
