@@ -29,6 +29,9 @@ _CLOSE = 1.02
 # The subspace holds two vectors a mode, for this step, the last one and the next.
 VECTORS_PER_MODE = 6
 _MOST_STEPS = 300
+# L₋ has no potential inside the cloud and a steep one outside. Without a factor, its preconditioner
+# bears that only when lifted, by this times the geometric mean of the kinetic and the mean field.
+_EDGE = 1.5
 
 # Gives the error that each of these frequencies may have, from them and their conditions.
 Allowance = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -63,9 +66,10 @@ class Preconditioner:
 
     def __init__(self, point: Point) -> None:
         self._point, level = point, PLAIN_SHIFT * point.energy_scale
+        lifted = level + (0 if point.functional.discretisation.factors else _edge_energy(point))
 
         def frozen(rule: Rule, values: np.ndarray) -> np.ndarray:
-            return np.maximum(excess(point, rule, real_product(values, values)), 0) + level
+            return np.maximum(excess(point, rule, real_product(values, values)), 0) + lifted
 
         self._solvers = [hessian_metric(point, level).solver]
         if not point.is_complex:
@@ -73,6 +77,13 @@ class Preconditioner:
 
     def __call__(self, residual: np.ndarray, frozen: bool) -> np.ndarray:
         return self._solvers[frozen].solve(residual)
+
+
+def _edge_energy(point: Point) -> float:
+    """The scale on which H − μ changes across the edge of the cloud."""
+    pairs = zip(point.functional.rules, point.densities, strict=True)
+    stiffness = sum(inner(rule.weights * rho, point.model.stiffness(rho)) for rule, rho in pairs)
+    return _EDGE * float(np.sqrt(max(stiffness, 0) * point.energy_scale))
 
 
 class Davidson:

@@ -13,14 +13,18 @@ from ...adapt.tensor.adaptation import TensorAdaptation
 from ...adapt.tensor.estimate import TensorEstimate
 from ...adapt.tensor.trials import on_tensor_cells, spectrum
 from ...energy.functional import Point
+from ...energy.metrics import plain_metric
 from ...fem.discretisation import real_product
 from ...fem.space import HpSpace
 from ...linalg.vectors import inner
+from ...minimise.saddles import stationary
 from .eigensolver import Modes, Preconditioner
 from .subspace import Equation
 
 # What one more order leaves of an interval's error is believed only between these.
 _FASTEST, _SLOWEST = 0.02, 0.9
+# A state that moves further than this many times its error allows has slid along a soft mode.
+_SLID = 100
 
 
 class Indicators(ABC):
@@ -43,10 +47,12 @@ class Indicators(ABC):
         """The space that `plan` leads to, with the state and the functions `rows` (n, ndof)."""
 
 
-def indicators(adaptation: Adaptation[Any, Any], point: Point, modes: Modes) -> Indicators:
-    """Run the trials."""
+def indicators(
+    adaptation: Adaptation[Any, Any], point: Point, modes: Modes, slope: float
+) -> Indicators:
+    """Run the trials, for a state that is stationary to this `slope`."""
     if isinstance(adaptation, TensorAdaptation):
-        return _OnTensorCells(adaptation, point, modes)
+        return _OnTensorCells(adaptation, point, modes, slope)
     return _OnSimplices(adaptation, point, modes)
 
 
@@ -98,18 +104,24 @@ class _OnTensorCells(Indicators):
 
     state: TensorEstimate
 
-    def __init__(self, adaptation: TensorAdaptation, point: Point, modes: Modes) -> None:
+    def __init__(
+        self, adaptation: TensorAdaptation, point: Point, modes: Modes, slope: float
+    ) -> None:
         self._adaptation, self._point, self.state = adaptation, point, adaptation.estimate(point)
         self._space, self._finer = on_tensor_cells(point), self.state.p_trial.space
         ahead = adaptation.functional(self._finer).at(self.state.p_trial.u)
+        settled = self._settled(ahead, slope)
+        ahead = settled or ahead
         precondition = Preconditioner(ahead)
         self._orders = np.concatenate([axis.orders for axis in self._space.axes])
         self._added = np.concatenate([axis.orders for axis in self._finer.axes]) - self._orders
         # For each mode and interval, the energy in the added degrees and in as many below them.
         self._modes = np.zeros((len(modes.a), 2, len(self._orders)))
         for place, table in enumerate(self._modes):
-            for equation in modes.equations(point, place):
-                table += self._trial(ahead, precondition, equation) / 2
+            trials = [self._trial(ahead, precondition, e) for e in modes.equations(point, place)]
+            energies, change = (sum(part) / 2 for part in zip(*trials, strict=True))
+            # The quadrature at the nodes moves the frequency too, and goes with the rest.
+            table[:] = energies * max(abs(change) / energies[0].sum() if settled else 0, 1)
         self.changes = np.array([self._errors(*table)[0].sum() for table in self._modes])
 
     def combined(self, own: float, weights: np.ndarray) -> TensorEstimate:
@@ -125,11 +137,22 @@ class _OnTensorCells(Indicators):
         space, u = self._adaptation.refine(self._point, plan)
         return space, u, space.interpolate(self._space, rows)
 
-    def _trial(self, ahead: Point, precondition: Preconditioner, equation: Equation) -> np.ndarray:
+    def _settled(self, ahead: Point, slope: float) -> Point | None:
+        """The stationary point of the finer space, unless it has slid along a soft mode."""
+        outcome = stationary(ahead, plain_metric(ahead), slope, self._adaptation.task.clock)
+        most = _SLID * (self.state.total + ahead.round_off) / ahead.energy_scale
+        return outcome.point if outcome and outcome.point.distance(ahead) ** 2 <= most else None
+
+    def _trial(
+        self, ahead: Point, precondition: Preconditioner, equation: Equation
+    ) -> tuple[np.ndarray, float]:
+        """The energies in the two bands of degrees, and how the Hessian's form changes."""
         w, target = (ahead.tangent(self._finer.interpolate(self._space, v)) for v in equation[:2])
         applied = ahead.hessian(w, equation.frozen)[0]
         residual = ahead.cotangent(applied - ahead.functional.sample(target).mass)
         correction = precondition(residual, equation.frozen)
+        gain = inner(residual, correction)
+        change = inner(w, residual) - gain
         w -= correction
         parts = []
         for place, (old, new) in enumerate(zip(self._space.axes, self._finer.axes, strict=True)):
@@ -139,8 +162,8 @@ class _OnTensorCells(Indicators):
             bands = np.array([above > 0, (above <= 0) & (above > -added)])
             parts.append((energies * bands).sum(axis=2))
         table = np.hstack(parts) + 1e-300
-        # The potential's and the quadrature's shares have no place, and go with the kinetic one.
-        return table * max(inner(residual, correction) / table[0].sum(), 1)
+        # The potential's share has no place, and goes with the kinetic one.
+        return table * max(gain / table[0].sum(), 1), change
 
     def _errors(self, gain: np.ndarray, top: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each interval, the error with its geometric tail, and the rate of that."""

@@ -84,7 +84,7 @@ class Levels:
                 if self._before is None:
                     yield Level(point, modes, np.full(self._count, np.inf), StopReason.MAX_SECONDS)
                 return
-            trials = indicators(self._adaptation, point, modes)
+            trials = indicators(self._adaptation, point, modes, _SLOPE * self._change)
             parts = self._state_errors(point, trials)
             errors = self._errors(point, modes, trials, parts) + unsolved
             goals = self._goals(point, modes, errors)
