@@ -79,7 +79,7 @@ def stationary(point: Point, metric: Metric, target: float, clock: Clock) -> Out
         slope = float(np.sqrt(max(size, 0) * metric.shift))
         if slope <= target or clock.expired:
             return Outcome(point, steps, size)
-        step = _newton_step(point, metric)
+        step = newton_step(point, metric)
         if inner(step, point.functional.sample(step).mass) > _NEAR**2:
             break
         point = point.functional.at(point.u + step)
@@ -92,7 +92,9 @@ def _steep(point: Point, clock: Clock, least: float = 0.0) -> bool:
     return bool(values.size and values[0] < -least)
 
 
-def _newton_step(point: Point, metric: Metric) -> np.ndarray:
+def newton_step(point: Point, metric: Metric) -> np.ndarray:
+    """The tangent that leads to a stationary point of the quadratic model."""
+
     def function(flat: np.ndarray) -> np.ndarray:
         return flat.view(point.u.dtype).reshape(point.u.shape)
 

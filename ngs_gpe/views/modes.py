@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.animation import PillowWriter
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from PIL import Image
 
 from .. import checks
 from ..modes import Excitations, Mode, describe
@@ -28,7 +29,7 @@ _MARKERS: dict[str, dict[str, Any]] = {
     "unstable": {"marker": "X", "color": colours.SPLIT, "s": 70},
     "zero": {"marker": "s", "color": colours.INK, "facecolors": "none"},
 }
-_PIXELS, _FRAMES_PER_SECOND, _MOST_FRAMES = 240, 12, 1000
+_PIXELS, _FRAME_MS, _MOST_FRAMES = 240, 80, 500
 # The window holds all points where the density or its change exceeds this share of its peak, and
 # is wider by the second share on each side.
 _VISIBLE, _MARGIN = 3e-3, 0.08
@@ -95,9 +96,9 @@ def animate_mode(
     if not in_notebook():
         print(f"The animation is at {path.as_uri()}")
         return path
-    from IPython.display import Image, display
+    from IPython import display
 
-    display(Image(path.read_bytes(), format="gif"))
+    display.display(display.Image(path.read_bytes(), format="gif"))
     path.unlink()
     return None
 
@@ -213,7 +214,8 @@ def _course(mode: Mode, frames: int) -> np.ndarray:
 
 def _write(cut: _Cut, course: np.ndarray, path: Path) -> None:
     width, height = figure_size(cut.shape)
-    figure = Figure(figsize=(1.8 * width, 0.9 * height), layout=layout())
+    figure = Figure(figsize=(1.8 * width, 0.9 * height), dpi=80, layout=layout())
+    canvas = FigureCanvasAgg(figure)
     figure.suptitle(cut.title)
     peak = float(np.nanmax(cut.density, initial=1e-300))
     left, right = figure.subplots(1, 2)
@@ -221,14 +223,14 @@ def _write(cut: _Cut, course: np.ndarray, path: Path) -> None:
         cut.draw(left, cut.density, False, (1 + _SWING) * peak),
         cut.draw(right, cut.change.real, True, _SWING * peak),
     )
-    figure.draw_without_rendering()
+    canvas.draw()
     figure.set_layout_engine("none")
-    writer = PillowWriter(fps=_FRAMES_PER_SECOND)
-    with writer.saving(figure, path, dpi=80):
-        for factor in course * _SWING * peak / cut.peak:
-            change = (factor * cut.change).real
-            for artist, values in zip(
-                artists, (np.maximum(cut.density + change, 0), change), strict=True
-            ):
-                (artist.set_ydata if values.ndim == 1 else artist.set_data)(values.T)
-            writer.grab_frame()
+    pictures = []
+    for factor in course * _SWING * peak / cut.peak:
+        change = (factor * cut.change).real
+        for artist, values in zip(artists, ((cut.density + change).clip(0), change), strict=True):
+            (artist.set_ydata if values.ndim == 1 else artist.set_data)(values.T)
+        canvas.draw()
+        pictures.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
+    first, *rest = pictures
+    first.save(path, "GIF", save_all=True, append_images=rest, duration=_FRAME_MS, loop=0)

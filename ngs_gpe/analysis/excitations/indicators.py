@@ -13,18 +13,15 @@ from ...adapt.tensor.adaptation import TensorAdaptation
 from ...adapt.tensor.estimate import TensorEstimate
 from ...adapt.tensor.trials import on_tensor_cells, spectrum
 from ...energy.functional import Point
-from ...energy.metrics import plain_metric
 from ...fem.discretisation import real_product
 from ...fem.space import HpSpace
 from ...linalg.vectors import inner
-from ...minimise.saddles import stationary
 from .eigensolver import Modes, Preconditioner
+from .settling import steady
 from .subspace import Equation
 
 # What one more order leaves of an interval's error is believed only between these.
 _FASTEST, _SLOWEST = 0.02, 0.9
-# A state that moves further than this many times its error allows has slid along a soft mode.
-_SLID = 100
 
 
 class Indicators(ABC):
@@ -110,8 +107,7 @@ class _OnTensorCells(Indicators):
         self._adaptation, self._point, self.state = adaptation, point, adaptation.estimate(point)
         self._space, self._finer = on_tensor_cells(point), self.state.p_trial.space
         ahead = adaptation.functional(self._finer).at(self.state.p_trial.u)
-        settled = self._settled(ahead, slope)
-        ahead = settled or ahead
+        ahead = steady(ahead, slope, adaptation.task.clock)[0]
         precondition = Preconditioner(ahead)
         self._orders = np.concatenate([axis.orders for axis in self._space.axes])
         self._added = np.concatenate([axis.orders for axis in self._finer.axes]) - self._orders
@@ -121,7 +117,7 @@ class _OnTensorCells(Indicators):
             trials = [self._trial(ahead, precondition, e) for e in modes.equations(point, place)]
             energies, change = (sum(part) / 2 for part in zip(*trials, strict=True))
             # The quadrature at the nodes moves the frequency too, and goes with the rest.
-            table[:] = energies * max(abs(change) / energies[0].sum() if settled else 0, 1)
+            table[:] = energies * max(abs(change) / energies[0].sum(), 1)
         self.changes = np.array([self._errors(*table)[0].sum() for table in self._modes])
 
     def combined(self, own: float, weights: np.ndarray) -> TensorEstimate:
@@ -136,12 +132,6 @@ class _OnTensorCells(Indicators):
         space: Any
         space, u = self._adaptation.refine(self._point, plan)
         return space, u, space.interpolate(self._space, rows)
-
-    def _settled(self, ahead: Point, slope: float) -> Point | None:
-        """The stationary point of the finer space, unless it has slid along a soft mode."""
-        outcome = stationary(ahead, plain_metric(ahead), slope, self._adaptation.task.clock)
-        most = _SLID * (self.state.total + ahead.round_off) / ahead.energy_scale
-        return outcome.point if outcome and outcome.point.distance(ahead) ** 2 <= most else None
 
     def _trial(
         self, ahead: Point, precondition: Preconditioner, equation: Equation
