@@ -114,7 +114,7 @@ def test_bad_arguments_are_named(state, bad):
 @pytest.mark.parametrize(
     ("limit", "reason"),
     [
-        ({"max_dofs": 100, "tol": 1e-9}, "MAX_DOFS"),
+        ({"max_dofs": 125, "tol": 1e-10}, "MAX_DOFS"),
         ({"max_seconds": 1e-6}, "MAX_SECONDS"),
         ({"tol": 1e-16}, "ROUND_OFF"),
     ],
@@ -176,8 +176,8 @@ def test_a_3d_mode_is_cut_where_it_shows():
 
 def test_an_animation_is_a_gif_that_moves(vortex, line, tmp_path):
     for mode in (vortex[10], line[0]):
-        with Image.open(mode.animate(tmp_path / "mode.gif", frames=3)) as gif:
-            assert (gif.format, gif.n_frames) == ("GIF", 3)
+        with Image.open(mode.animate(tmp_path / "mode.gif", frames=4)) as gif:
+            assert (gif.format, gif.n_frames) == ("GIF", 4)
     with pytest.raises(ValueError, match=r"\.gif"):
         line[0].animate(tmp_path / "mode.png")
 

@@ -55,9 +55,9 @@ def plot_spectrum(spectrum: Excitations, ax: Axes | None) -> Axes:
             axes.annotate(
                 f"+{frequencies[place].imag:.3g}i",
                 (across[place], frequencies[place].real),
-                xytext=(0, -15),
+                xytext=(6, -16),
                 textcoords="offset points",
-                horizontalalignment="center",
+                horizontalalignment="right",
                 color=colours.SPLIT,
             )
         axes.set(xlabel="mode" if numbered else "angular momentum m", ylabel="frequency Re ν")
@@ -142,16 +142,19 @@ class _Cut:
         if plane is not None:
             return on(*_plane(plane, centre, space.bounds))
         cuts = [on(axis, centre[axis]) for axis in (2, 1, 0)]
-        best = max(
-            cuts,
-            key=lambda cut: np.nanmean(np.abs(cut.change)) * (_BETTER if cut is cuts[0] else 1),
-        )
+        best = max(cuts, key=lambda cut: cut.contrast * (_BETTER if cut is cuts[0] else 1))
         return best if best.peak >= _SHOWN * size.max() else on(2, samples.points[2, size.argmax()])
 
     @property
     def peak(self) -> float:
         """The largest change."""
         return float(np.nanmax(np.abs(self.change), initial=1e-300))
+
+    @property
+    def contrast(self) -> float:
+        """How much of the change cancels over the plane, which shows where the atoms flow."""
+        area = np.prod([np.ptp(line) for line in self.axes.values()])
+        return float(area * (np.nansum(np.abs(self.change)) - abs(np.nansum(self.change))))
 
     @property
     def shape(self) -> float | None:

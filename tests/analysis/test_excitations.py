@@ -122,8 +122,9 @@ def test_a_power_law():
     check(solve(problem).excitations(6), np.sqrt(energies * (energies + 2 * stiffness)))
 
 
-def test_a_uniform_gas_that_attracts_is_unstable():
-    problem = gpe.Problem(cube(np.pi, 1, periodic=True), 0, -np.pi)
+def test_a_uniform_mixture_that_would_separate_is_unstable():
+    beta = [[10, 10 + 2 * np.pi], [10 + 2 * np.pi, 10]]
+    problem = gpe.Mixture(cube(np.pi, 1, periodic=True), 0, beta, fractions=[0.5, 0.5])
     found, energies = solve(problem, initial=1).excitations(4), kinetic_energies(1)[1:5]
     check(found, np.sqrt(energies * (energies - 1) + 0j))
     assert [mode.kind for mode in found] == ["unstable", "unstable", "normal", "normal"]
