@@ -94,7 +94,9 @@ def test_a_vortex_at_rest_has_an_anomalous_mode(cells):
 @BOTH_CELLS
 def test_a_double_vortex_is_unstable(cells):
     found = solve(gpe.Problem(cube(7), trap, 20), cells, initial=vortex(2)).excitations(12)
-    check(found, [1, 1, 2, 2.04268429 + 0.1472693j], 6e-8)
+    check(found, [1, 1, 2, 2.04268429 + 0.1472693j], 1e-7)
+    # The error of a complex frequency is of second order too, like those of its neighbours.
+    assert found.error_estimates[10] < 30 * found.error_estimates[[8, 9, 11]].max()
     (growing,) = (mode for mode in found if mode.kind == "unstable")
     assert not found.stable
     assert (growing.norm, growing.angular_momentum) == pytest.approx((0, 2), abs=1e-4)

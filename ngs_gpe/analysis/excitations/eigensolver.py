@@ -45,10 +45,12 @@ class Modes(NamedTuple):
     b: np.ndarray
     conditions: np.ndarray  # (m,); see `Ritz`
     errors: np.ndarray  # (m,) of the frequencies, against the exact ones of this space
+    partners: dict[int, np.ndarray]  # (2, k, ndof) for each that grows; see `Ritz`
 
     def equations(self, point: Point, place: int) -> list[Equation]:
         """Those of one mode."""
-        return equations(point, self.frequencies[place], self.a[place], self.b[place])
+        mode = self.frequencies[place], self.a[place], self.b[place]
+        return equations(point, *mode, self.partners.get(place))
 
 
 def block_size(count: int) -> int:
@@ -120,9 +122,13 @@ class Davidson:
             self._subspace.extend(fresh, self._clock)
             del fresh
             found = self._block()
-        frequencies, a, b, conditions = (part[: self._size] for part in found)
-        a, b = self._subspace.functions(a), self._subspace.functions(b)
-        return Modes(frequencies, a, b, conditions, errors[: self._size])
+        return self._modes(Ritz(*(part[: self._size] for part in found)), errors[: self._size])
+
+    def _modes(self, found: Ritz, errors: np.ndarray) -> Modes:
+        functions, growing = self._subspace.functions, np.flatnonzero(found.frequencies.imag)
+        a, b = functions(found.a), functions(found.b)
+        partners = {place: functions(found.partners[place]) for place in growing.tolist()}
+        return Modes(found.frequencies, a, b, found.conditions, errors, partners)
 
     def _start(self, seeds: Sequence[np.ndarray], random: np.random.Generator) -> None:
         point, subspace = self._point, self._subspace
@@ -161,7 +167,8 @@ class Davidson:
         return np.maximum(self._allowance(found.frequencies, found.conditions), guards)
 
     def _equations(self, found: Ritz, place: int) -> list[Equation]:
-        return equations(self._point, found.frequencies[place], found.a[place], found.b[place])
+        mode = found.frequencies[place], found.a[place], found.b[place]
+        return equations(self._point, *mode, found.partners[place])
 
     def _corrections(
         self, found: Ritz, places: np.ndarray

@@ -10,6 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from ...adapt.adaptation import Adaptation, Aim, Estimate, Plan
 from ...adapt.stopping import Stopping
 from ...energy.functional import Point
+from ...fem.discretisation import real_product
 from ...fem.space import HpSpace
 from ...records import ErrorParts, StopReason
 from .eigensolver import SCOUTS, VECTORS_PER_MODE, Davidson, Modes, beyond, block_size
@@ -147,8 +148,7 @@ class Levels:
             left = min(shown[rows].sum() / shown_before[columns].sum(), _SLOWEST)
             errors = np.maximum(errors, moved * max(1, _TAIL_SAFETY * left / (1 - left)))
         self._before = frequencies, shown
-        # A wall acts on a mode by the square of its slope there, which grows with its energy.
-        walls = parts.geometry * (1 + np.abs(frequencies) / point.energy_scale)
+        walls = parts.geometry * _wall_factors(point, modes)
         return errors + shift(frequencies, conditions, _TRIAL_SAFETY * (parts.quadrature + walls))
 
     def _goals(self, point: Point, modes: Modes, errors: np.ndarray) -> np.ndarray:
@@ -186,8 +186,22 @@ class Levels:
         return StopReason.RUNNING
 
     def _lifted(self, point: Point, modes: Modes) -> Point:
-        """`point` with μ raised by the last frequency: an empty well below that may hold a mode."""
-        return replace(point, mu=point.mu + abs(modes.frequencies[self._count - 1]))
+        """`point` as the check for empty wells must see it.
+
+        A well may hold a mode if it lies below μ plus the last frequency, and is not empty once it
+        does. The check reads the densities on simplices, and the values at the nodes otherwise.
+        """
+        if point.is_complex:
+            return point
+        densities, squares = [own.copy() for own in point.densities], point.u**2
+        for a in modes.a:
+            squares += np.abs(a) ** 2
+            for total, values in zip(
+                densities, point.functional.discretisation.values(a), strict=True
+            ):
+                total += real_product(values, values)
+        mu = point.mu + abs(modes.frequencies[self._count - 1])
+        return replace(point, u=np.sqrt(squares), densities=densities, mu=mu)
 
     def _plan(
         self, point: Point, modes: Modes, seen: Estimate, parts: ErrorParts
@@ -198,15 +212,14 @@ class Levels:
         aim = max(final, total / _STRIDE)
         if parts.quadrature > 10 * _QUADRATURE * self._change:
             adaptation.improve_quadrature()
+        lifted, goal = self._lifted(point, modes), self._change / _TRIAL_SAFETY
+        goal /= _wall_factors(point, modes).max()
         while True:
             plan = adaptation.plan(point, seen, Aim(aim, final))
             self._expected = plan.expected
             # The potential and the walls are judged in units of the energy.
             plan = plan._replace(expected=plan.expected * self._change)
-            goal = self._change / (
-                _TRIAL_SAFETY * (1 + np.abs(modes.frequencies).max() / point.energy_scale)
-            )
-            plan = adaptation.complete(self._lifted(point, modes), plan, parts, goal)
+            plan = adaptation.complete(lifted, plan, parts, goal)
             size = adaptation.size(point, plan)
             vectors = (4 * VECTORS_PER_MODE + _WORK_VECTORS) * len(modes.a)
             memory = size.bytes + vectors * point.u.nbytes * size.ndof / point.space.ndof
@@ -222,3 +235,8 @@ class Levels:
         self._error = max(self._error, trials.state.total)
         self._space, self._u, rows = trials.refine(plan, rows)
         self._seeds = list(rows.reshape(-1, *self._u.shape))
+
+
+def _wall_factors(point: Point, modes: Modes) -> np.ndarray:
+    """How much more a wall acts on each mode than on the state: as its slope there, squared."""
+    return 1 + np.abs(modes.frequencies) / point.energy_scale

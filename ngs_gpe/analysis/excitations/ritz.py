@@ -21,6 +21,7 @@ class Ritz(NamedTuple):
     a: np.ndarray  # (m, n)
     b: np.ndarray  # (m, n)
     conditions: np.ndarray  # (m,) by how much each magnifies a change of the Hessian
+    partners: np.ndarray  # (m, 2, n) a and b of the mode that decays as this one grows; or zeros
 
 
 def ritz(p: np.ndarray, q: np.ndarray) -> Ritz:
@@ -30,11 +31,13 @@ def ritz(p: np.ndarray, q: np.ndarray) -> Ritz:
     matrix = (matrix + matrix.conj().T) / 2
     try:
         values, vectors, conditions = _definite(matrix, signs)
+        partners = np.zeros_like(vectors)
     except linalg.LinAlgError:
-        values, vectors, conditions = _indefinite(matrix, signs)
+        values, vectors, conditions, partners = _indefinite(matrix, signs)
     order = np.argsort(np.abs(values), kind="stable")
-    rows = vectors.T[order]
-    return Ritz(values[order] + 0j, rows[:, :size], rows[:, size:].conj(), conditions[order])
+    rows = np.array([vectors.T[order], partners.T[order]]).reshape(2, len(order), 2, size)
+    rows[:, :, 1] = rows[:, :, 1].conj()
+    return Ritz(values[order] + 0j, rows[0, :, 0], rows[0, :, 1], conditions[order], rows[1])
 
 
 def shift(frequencies: np.ndarray, conditions: np.ndarray, change: np.ndarray) -> np.ndarray:
@@ -62,7 +65,8 @@ def _indefinite(matrix: np.ndarray, signs: np.ndarray) -> tuple[np.ndarray, ...]
     left = np.linalg.solve(vectors.T, np.eye(len(values))[:, growing])
     rates = values[growing]
     rates = np.where(rates.real > noise, rates, 1j * rates.imag)
-    found = [(rates, vectors[:, growing], np.linalg.norm(left, axis=0))]
+    conditions = np.linalg.norm(left, axis=0)
+    found = [(rates, vectors[:, growing], conditions, signs[:, None] * left.conj() / conditions)]
 
     real = np.flatnonzero(np.abs(values.imag) <= noise)
     real = real[np.argsort(values.real[real])]
@@ -74,7 +78,8 @@ def _indefinite(matrix: np.ndarray, signs: np.ndarray) -> tuple[np.ndarray, ...]
             norms, turn = np.linalg.eigh(frame.conj().T * signs @ frame)
             kept = norms > 0
             value = np.full(kept.sum(), values.real[same].mean())
-            found.append((value, frame @ turn[:, kept], 1 / norms[kept]))
+            own = frame @ turn[:, kept]
+            found.append((value, own, 1 / norms[kept], np.zeros_like(own)))
     return tuple(np.concatenate(part, axis=-1) for part in zip(*found, strict=True))
 
 

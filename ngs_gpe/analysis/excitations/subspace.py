@@ -26,8 +26,20 @@ class Equation(NamedTuple):
     frozen: bool
 
 
-def equations(point: Point, frequency: complex, a: np.ndarray, b: np.ndarray) -> list[Equation]:
-    """What a mode satisfies, in the arithmetic of `point`: for a real one, with L₊ and with L₋."""
+def equations(
+    point: Point,
+    frequency: complex,
+    a: np.ndarray,
+    b: np.ndarray,
+    partner: np.ndarray | None = None,
+) -> list[Equation]:
+    """What a mode satisfies, in the arithmetic of `point`: for a real one, with L₊ and with L₋.
+
+    A growing mode's left eigenvector is its decaying `partner`, without which its error would be of
+    first order. A real basis holds that anyway.
+    """
+    if partner is not None and point.is_complex and frequency.imag:
+        return equations(point, frequency, a, b) + equations(point, frequency.conjugate(), *partner)
     first, second = frequency * a, np.conj(frequency) * b
     pairs = (a + b, first - second), (1j * (a - b), 1j * (first + second))
     if point.is_complex:
@@ -86,7 +98,8 @@ class Subspace:
         frame = np.linalg.inv(np.linalg.cholesky(self._small[0])).conj().T
         p, q = frame.conj().T @ self._small[1] @ frame, frame.conj().T @ self._small[2]
         found = ritz(p, q @ frame.conj())
-        return found._replace(a=found.a @ frame.T, b=found.b @ frame.T)
+        a, b, partners = (part @ frame.T for part in (found.a, found.b, found.partners))
+        return found._replace(a=a, b=b, partners=partners)
 
     def residuals(self, wanted: Sequence[Equation]) -> np.ndarray:
         """(equations, k, ndof), for equations between coefficients."""
