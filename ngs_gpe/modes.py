@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,8 @@ from .tables import Table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from .state import State
+# The module of `State` imports this one, which therefore cannot name it.
+State: TypeAlias = Any
 
 _EXPLANATIONS = {
     StopReason.TOLERANCE: "every error estimate is within the tolerance",
@@ -45,7 +46,7 @@ class Mode:
         coefficients: Those of u and of v, each like the state's.
     """
 
-    state: "State"
+    state: State
     frequency: complex
     error_estimate: float
     norm: float
@@ -71,7 +72,7 @@ class Mode:
         """The amplitude v, likewise."""
         return replace(self.state, coefficients=self.coefficients[1])(points)
 
-    def kicked(self, amplitude: complex = 0.01) -> "State":
+    def kicked(self, amplitude: complex = 0.01) -> State:
         """The state plus this mode, normalised: a start for time evolution or for `initial=`.
 
         Args:
@@ -157,7 +158,7 @@ class Excitations:
         return all(mode.kind != "unstable" for mode in self.modes)
 
     @property
-    def state(self) -> "State":
+    def state(self) -> State:
         """The stationary state, on the space of the modes."""
         return self.modes[0].state
 
@@ -214,7 +215,7 @@ def describe(mode: Mode, with_error: bool = True) -> str:
     return ", ".join(parts + [mode.kind] * (mode.kind != "normal"))
 
 
-def moved(state: "State", space: Any, rows: np.ndarray) -> "State":
+def moved(state: State, space: Any, rows: np.ndarray) -> State:
     """`state` with another function, and the energy of that. It keeps the record of the solve."""
     assert state.problem is not None
     result = exact_energy(state.problem.model, space, rows)

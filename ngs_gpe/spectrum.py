@@ -3,7 +3,6 @@
 import warnings
 from contextlib import closing
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,22 +12,19 @@ from .analysis.excitations.amplitudes import amplitudes
 from .analysis.excitations.levels import Level, Levels
 from .clock import Clock
 from .model.problem import Problem
-from .modes import Excitations, Mode, moved
+from .modes import Excitations, Mode, State, moved
 from .options import Options
 from .parallel.threads import shared_cores
 from .progress import Progress
 from .records import ConvergenceWarning, StopReason
 from .search.cells import choose_start
 
-if TYPE_CHECKING:
-    from .state import State
-
 # The small dense problems take the cube of this in time.
 _MOST_MODES = 200
 
 
 def excitations(
-    state: "State",
+    state: State,
     count: int,
     tol: float,
     problem: Problem | None,
@@ -62,16 +58,15 @@ def excitations(
     return result
 
 
-def _checked_problem(state: "State", problem: Problem | None) -> Problem:
+def _checked_problem(state: State, problem: Problem | None) -> Problem:
     if not isinstance(problem, Problem | None):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
     if state.stop_reason is StopReason.COLLAPSE:
         raise ValueError("this state has collapsed, and so has no excitations")
+    if np.ndim(state.beta) and state.coefficients.ndim == 1:
+        raise ValueError("a component has no excitations of its own; ask the whole mixture")
     if (problem := problem or state.problem) is None:
-        raise ValueError(
-            "a loaded state, or one component of a mixture, has no problem; "
-            "call excitations(problem=problem) on the whole state"
-        )
+        raise ValueError("a loaded state has no potential; call excitations(problem=problem)")
     return problem
 
 
@@ -92,7 +87,7 @@ def _follow(levels: Levels, display: Progress) -> Level:
     return replace(last, stop=reason) if last.stop is StopReason.RUNNING else last
 
 
-def _result(state: "State", level: Level, tol: float) -> Excitations:
+def _result(state: State, level: Level, tol: float) -> Excitations:
     state = moved(state, level.point.space, level.point.u)
     problem = state.problem
     assert problem is not None

@@ -94,7 +94,7 @@ def test_a_vortex_at_rest_has_an_anomalous_mode(cells):
 @BOTH_CELLS
 def test_a_double_vortex_is_unstable(cells):
     found = solve(gpe.Problem(cube(7), trap, 20), cells, initial=vortex(2)).excitations(12)
-    check(found, [1, 1, 2, 2.04268429 + 0.1472693j], 1e-7)
+    check(found, [1, 1, 2, 2.04268429 + 0.1472693j], 5e-8)
     # The error of a complex frequency is of second order too, like those of its neighbours.
     assert found.error_estimates[10] < 30 * found.error_estimates[[8, 9, 11]].max()
     (growing,) = (mode for mode in found if mode.kind == "unstable")
@@ -193,6 +193,14 @@ def test_a_free_soliton_has_a_zero_mode(cells):
     assert not found.converged and found.stable
     assert abs(found.frequencies[0]) <= found.error_estimates[0] < 1e-4
     assert found.error_estimates[1] <= 1e-8 * found.frequencies[1].real
+
+
+@slow
+def test_a_lattice_that_turns_freely():
+    problem = gpe.Problem(gpe.disc(7), trap, 100, 0.7)
+    found = solve(problem, tol=1e-5).excitations(4, 1e-3)
+    check(found, [0, 0.3])
+    assert found.stable and found[0].kind == "zero"
 
 
 @slow

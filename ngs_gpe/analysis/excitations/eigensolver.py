@@ -187,7 +187,7 @@ class Davidson:
         return shift(found.frequencies[places], found.conditions[places], change), corrections
 
     def _make_room(self, found: Ritz, earlier: list[np.ndarray], needed: int) -> list[np.ndarray]:
-        """Keep the modes of this step and the last, if the subspace is full. Returns this step's."""
+        """If the subspace is full, keep this step's modes and the last's. Returns this step's."""
         subspace, places = self._subspace, range(len(found.a))
         current = [one.w for place in places for one in self._equations(found, place)]
         if subspace.size + needed > subspace.capacity:

@@ -28,7 +28,7 @@ _FIRST_ERROR = 1e-4
 _AIM, _LEAST_GAIN, _STRIDE = 0.25, 15.0, 1e5
 # The trials, and the sum of the differences still to come, may understate by these factors.
 _TRIAL_SAFETY, _TAIL_SAFETY = 3.0, 2.0
-# The most that a level is believed to leave of the error; a smaller plan that leaves more is futile.
+# The most that a level is believed to leave of the error. A plan must promise half of that.
 _SLOWEST = 0.7
 # A guard is resolved to this share of its distance from the last frequency asked for.
 _GUARD_SHARE = 0.3
@@ -110,7 +110,7 @@ class Levels:
                 )
 
     def _solve(self) -> tuple[Point, Modes, np.ndarray]:
-        """The state and the modes on the present space, and what the solvers leave of each error."""
+        """The state and the modes on this space, and what the solvers leave of each error."""
         clock, slack = self._task.clock, max(self._expected, 1)
         point = self._adaptation.evaluate(self._space, self._u, _QUADRATURE * self._change)
         point, slope = settle(point, _SLOPE * self._change, self._error, clock)
@@ -206,7 +206,7 @@ class Levels:
     def _plan(
         self, point: Point, modes: Modes, seen: Estimate, parts: ErrorParts
     ) -> tuple[Plan, StopReason]:
-        """The next refinement, made smaller if it exceeds a limit; or the limit that forbids any."""
+        """The next refinement, made smaller to fit the limits; or the limit that forbids any."""
         adaptation, total = self._adaptation, seen.total
         final = min(_AIM, total / _LEAST_GAIN)
         aim = max(final, total / _STRIDE)

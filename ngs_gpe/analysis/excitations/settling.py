@@ -31,7 +31,8 @@ def settle(point: Point, target: float, error: float, clock: Clock) -> tuple[Poi
     if outcome := stationary(point, plain_metric(point), target, clock):
         return steady(outcome.point, target, clock)
     relaxation = Relaxation(point, clock)
-    relaxation.settle(max(target**2 / point.energy_scale, point.round_off), lowest=False)
+    gain = max(target**2 / point.energy_scale, point.round_off)
+    relaxation.settle(gain, lowest=False, error=0.0, room=gain)
     if relaxation.point.energy < point.energy - _SAME_STATE * (error + point.round_off):
         return point, slope
     return steady(relaxation.point, target, clock)
