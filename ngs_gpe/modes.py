@@ -64,13 +64,13 @@ class Mode:
             return "unstable"
         return "anomalous" if self.frequency.real < 0 else "normal"
 
-    def u(self, points: ArrayLike) -> np.ndarray:
+    def u(self, points: ArrayLike, *more: ArrayLike) -> np.ndarray:
         """The amplitude u at `points`, which are given as to the state."""
-        return replace(self.state, coefficients=self.coefficients[0])(points)
+        return replace(self.state, coefficients=self.coefficients[0])(points, *more)
 
-    def v(self, points: ArrayLike) -> np.ndarray:
+    def v(self, points: ArrayLike, *more: ArrayLike) -> np.ndarray:
         """The amplitude v, likewise."""
-        return replace(self.state, coefficients=self.coefficients[1])(points)
+        return replace(self.state, coefficients=self.coefficients[1])(points, *more)
 
     def kicked(self, amplitude: complex = 0.01) -> State:
         """The state plus this mode, normalised: a start for time evolution or for `initial=`.
@@ -82,7 +82,7 @@ class Mode:
         amplitude = checks.scalar(amplitude)
         if isinstance(amplitude, bool) or not isinstance(amplitude, numbers.Complex):
             raise TypeError(f"amplitude must be a number, not {amplitude!r}")
-        if not abs(amplitude) <= 1:
+        if not abs(complex(amplitude)) <= 1:
             raise ValueError(f"amplitude is a share of the state, at most 1, not {amplitude!r}")
         (u, v), factor = self.coefficients, complex(amplitude) / self._size
         rows = self.state.coefficients + factor * u + (factor * v).conj()

@@ -63,10 +63,11 @@ def _checked_problem(state: State, problem: Problem | None) -> Problem:
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
     if state.stop_reason is StopReason.COLLAPSE:
         raise ValueError("this state has collapsed, and so has no excitations")
-    if np.ndim(state.beta) and state.coefficients.ndim == 1:
-        raise ValueError("a component has no excitations of its own; ask the whole mixture")
     if (problem := problem or state.problem) is None:
-        raise ValueError("a loaded state has no potential; call excitations(problem=problem)")
+        raise ValueError(
+            "a loaded state, or one component of a mixture, has no potential; "
+            "call excitations(problem=problem) on the whole state"
+        )
     return problem
 
 

@@ -192,8 +192,8 @@ def _fields(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _line(coordinates: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     margin = _MARGIN * (np.ptp(coordinates) or np.ptp(bounds))
-    ends = np.clip([coordinates.min() - margin, coordinates.max() + margin], *bounds)
-    return np.linspace(*ends, _PIXELS)
+    low, high = np.clip([coordinates.min() - margin, coordinates.max() + margin], *bounds)
+    return np.linspace(low, high, _PIXELS)
 
 
 def _plane(plane: Any, centre: np.ndarray, bounds: np.ndarray) -> tuple[int, float]:

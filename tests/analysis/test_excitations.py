@@ -130,9 +130,10 @@ def test_a_uniform_mixture_that_would_separate_is_unstable():
     found, energies = solve(problem, initial=1).excitations(4), kinetic_energies(1)[1:5]
     check(found, np.sqrt(energies * (energies - 1) + 0j))
     assert [mode.kind for mode in found] == ["unstable", "unstable", "normal", "normal"]
-    # The kick grows, and has no part that decays.
-    x = np.linspace(-3, 3, 7)
-    assert found[0].u(x) == pytest.approx(found[0].v(x).conj(), abs=1e-4)
+    # At the wrong phase, u and v̄ of such a mode would cancel.
+    for mode in found.modes[:2]:
+        distance = np.sqrt(1 - abs(mode.kicked(0.01).overlap(found.state)) ** 2)
+        assert 0.0099 < distance < 0.0142
 
 
 def test_both_branches_of_a_miscible_mixture():

@@ -115,7 +115,7 @@ class _OnTensorCells(Indicators):
         self._modes = np.zeros((len(modes.a), 2, len(self._orders)))
         for place, table in enumerate(self._modes):
             trials = [self._trial(ahead, precondition, e) for e in modes.equations(point, place)]
-            energies, change = (sum(part) / 2 for part in zip(*trials, strict=True))
+            energies, change = (np.sum(part, axis=0) / 2 for part in zip(*trials, strict=True))
             # The quadrature at the nodes moves the frequency too, and goes with the rest.
             table[:] = energies * max(abs(change) / energies[0].sum(), 1)
         self.changes = np.array([self._errors(*table)[0].sum() for table in self._modes])

@@ -175,7 +175,7 @@ class Levels:
         excesses.append(float((errors / goals)[:count].max()))
         # The guards' frequencies on the last space were rough, so only their trials count.
         assert self._before is not None
-        resolved = (self._before[1] <= goals).all()
+        resolved = bool((self._before[1] <= goals).all())
         resolved = resolved and not self._adaptation.unexplored(self._lifted(point, modes))
         if len(excesses) > 1 and excesses[-1] <= 1 and resolved:
             met = (errors <= self._tolerances(modes.frequencies))[:count].all()
