@@ -75,6 +75,8 @@ class Mode:
     def kicked(self, amplitude: complex = 0.01) -> State:
         """The state plus this mode, normalised: a start for time evolution or for `initial=`.
 
+        Its energy is its own. Its history and error estimate are those of the stationary state.
+
         Args:
             amplitude: The rms over a period of the L² distance from the state. Its phase
                 is that of the oscillation.
