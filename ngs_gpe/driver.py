@@ -22,6 +22,12 @@ from .state import State
 from .storage.checkpoint import Checkpoint
 from .storage.fingerprint import Initial, choices
 
+_AT_JUMP = (
+    ". A curved or oblique jump of the potential runs through the cells, which limits the "
+    "accuracy: make that shape the domain, or a region of its mesh"
+)
+_NOT_THE_JUMP = StopReason.COLLAPSE, StopReason.ROUND_OFF, StopReason.INTERRUPTED
+
 
 def ground_state(
     problem: Problem,
@@ -93,7 +99,8 @@ def ground_state(
             stacklevel=2,
         )
     if not state.converged:
-        warnings.warn(_failure(state, problem), ConvergenceWarning, stacklevel=2)
+        advice = _AT_JUMP * (run.at_jump and state.stop_reason not in _NOT_THE_JUMP)
+        warnings.warn(_failure(state, problem) + advice, ConvergenceWarning, stacklevel=2)
     return state
 
 

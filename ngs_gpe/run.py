@@ -31,6 +31,7 @@ class Run:
 
     Attributes:
         state: The latest state; at first, the one to resume from.
+        at_jump: On the latest level, the cloud meets a jump that the cells do not follow.
     """
 
     def __init__(self, opening: Opening, callback: Callable[[State], object] | None = None) -> None:
@@ -39,6 +40,7 @@ class Run:
         self._opening, self._task = opening, opening.task
         self.state: State | None = None
         self._resumed: State | None = None
+        self.at_jump = False
 
     def resume(self, file: Checkpoint) -> None:
         """Go on from what `file` holds."""
@@ -60,7 +62,7 @@ class Run:
         self._task.clock.pulse = display.refresh
         try:
             for stage in self._opening.stages(self._resumed, display.say, self._after_round):
-                self.state = self._record(stage, self.state)
+                self.state, self.at_jump = self._record(stage, self.state), stage.at_jump
                 display.show(self.state.history[-1])
                 self._save(self.state)
                 if self._callback is not None:

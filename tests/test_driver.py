@@ -155,7 +155,7 @@ assert all(hasattr(ngs_gpe, name) for name in ngs_gpe.__all__)
         ({"potential": float("nan")}, "NaN"),
         ({"potential": ng.sqrt(x)}, "NaN"),
         ({"potential": lambda x, y: np.log(x)}, "NaN"),
-        ({"potential": lambda x, y: np.where(x > 0, np.inf, 0)}, "infinite"),
+        ({"potential": lambda x, y: np.where(x > 0, -np.inf, 0)}, "infinite"),
         ({"potential": 1j}, "complex"),
         ({"potential": 1j * x}, "complex"),
         ({"potential": lambda x, y: x + 1j * y}, "complex"),

@@ -97,6 +97,10 @@ class Adaptation(ABC, Generic[Seen, Planned]):
         """The error from curved walls."""
         return 0.0
 
+    @abstractmethod
+    def at_jump(self, point: Point) -> bool:
+        """Whether the cloud meets a jump of the potential that the cells do not follow."""
+
     @property
     @abstractmethod
     def quadrature_exhausted(self) -> bool:

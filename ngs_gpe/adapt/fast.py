@@ -88,7 +88,8 @@ class FastMethod:
             going = stop is StopReason.RUNNING
             marks = Refinement(seen.h_decay, seen.p_decay, plan.cut & going, plan.raised * going)
             result, steps = adaptation.measure(point), relaxation.steps
-            yield Stage(result, errors, steps, self._task.clock.elapsed, marks, stop)
+            at_jump = adaptation.at_jump(point)
+            yield Stage(result, errors, steps, self._task.clock.elapsed, marks, stop, at_jump)
             if not going:
                 return
 

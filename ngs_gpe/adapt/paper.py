@@ -18,6 +18,7 @@ from .marking import mark_maximum
 from .simplex.adaptation import SimplexAdaptation
 from .simplex.parts import on_simplices
 from .simplex.trials import PatchTrials
+from .simplex.walls import wall_errors
 from .stage import Stage, Task
 
 _MOST_LEVELS = 2000
@@ -52,14 +53,15 @@ def papers_method(
         orders = smooth(nesting.triangulation, (space.orders + raised)[nesting.parents])
 
         allowed, quadrature = task.tol * abs(point.energy), adaptation.quadrature_error(point)
-        errors = ErrorParts(decays.error_estimate, inc, quadrature, 0.0, point.round_off)
+        walls = float(wall_errors(point).sum())
+        errors = ErrorParts(decays.error_estimate + walls, inc, quadrature, 0.0, point.round_off)
         if point.collapses:
             stop = StopReason.COLLAPSE
         elif task.clock.expired:
             stop = StopReason.MAX_SECONDS
         elif allowed < point.round_off and dec <= point.round_off:
             stop = StopReason.ROUND_OFF
-        elif dec <= allowed and (level or sum(errors) <= allowed):
+        elif max(dec, walls) <= allowed and (level or sum(errors) <= allowed):
             # On the first level, dec tells how good the guess was, not how good the space is.
             stop = StopReason.ENERGY_DECAY
         elif not (split.any() or raised.any()):
@@ -78,7 +80,8 @@ def papers_method(
             errors = errors._replace(geometry=adaptation.geometry_error(point, goal))
         marks = Refinement(decays.h.decay, decays.p.decay, split & going, 1 * (raised & going))
         if not (done_before and going):
-            yield Stage(point.measured, errors, steps, task.clock.elapsed, marks, stop)
+            at_jump = adaptation.at_jump(point)
+            yield Stage(point.measured, errors, steps, task.clock.elapsed, marks, stop, at_jump)
         if not going:
             return
         adaptation.degrees = on_simplices(point)[1].potentials.degrees[:, nesting.parents]

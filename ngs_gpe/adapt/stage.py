@@ -35,3 +35,4 @@ class Stage:
     seconds: float
     refinement: Refinement
     stop: StopReason
+    at_jump: bool  # see `Adaptation.at_jump`

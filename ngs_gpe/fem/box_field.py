@@ -27,6 +27,8 @@ _DEGREE, _LARGEST = 8, 1e3
 _AGREES = 2e-14
 # A singular point gives the value this share of the box beside it.
 _ASIDE = 1e-9
+# The closest look at a wall is from this share of the box.
+BESIDE_WALL = 1e-12
 
 
 class BoxField:
@@ -34,6 +36,7 @@ class BoxField:
 
     def __init__(self, name: str, field: Field, bounds: np.ndarray) -> None:
         self._name, self.field, self.bounds, self.dim = name, field, bounds, len(bounds)
+        self.extent = float(np.ptp(bounds, axis=1).max())
 
     def at(self, coordinates: np.ndarray) -> np.ndarray:
         """The values at points (d, n)."""
@@ -41,10 +44,16 @@ class BoxField:
         if not np.isfinite(values).all():
             bad, aside = ~np.isfinite(values), _ASIDE * np.sqrt(np.arange(2, self.dim + 2))[:, None]
             points = coordinates[:, bad]
-            points = points + aside * (self.bounds @ [[0.49], [0.51]] - points)
-            values[bad] = self._evaluate(points)
-            fields.require_finite(self._name, values[bad], points, self.field)
-        return values
+            step = aside * (self.bounds @ [[0.49], [0.51]] - points)
+            beside = self._evaluate(points + step)
+            fields.require_finite(self._name, beside, points + step, self.field)
+            # The rim of a hard wall, unlike a pole, is infinite on one side.
+            if (rim := (values[bad] == np.inf) & np.isfinite(beside)).any():
+                behind = self._evaluate(np.clip((points - step)[:, rim], *self.within.T[..., None]))
+                beside[rim] = np.where(behind == np.inf, np.inf, beside[rim])
+                fields.require_finite(self._name, beside, points, self.field)
+            values[bad] = beside
+        return fields.walled(self._name, values, self.extent)
 
     def sample(self, axes: Sequence[np.ndarray]) -> np.ndarray:
         """The values on the product of `axes`, from the field itself."""
@@ -80,8 +89,16 @@ class BoxField:
             return None
         if _formula_degree(self.field) < _DEGREE:
             return core
-        axes, values = self.probes
-        return core if np.abs(self._expand(core, axes) - values).max() <= allowed else None
+        rim = [np.linspace(*ends, _DEGREE) for ends in self.within]
+        for axes, values in ((rim, self.sample(rim)), self.probes):
+            if np.abs(self._expand(core, axes) - values).max() > allowed:
+                return None
+        return core
+
+    @cached_property
+    def within(self) -> np.ndarray:
+        """(d, 2): the ranges in which the field is sampled, just inside the walls."""
+        return self.bounds + BESIDE_WALL * np.abs(self.bounds).max(axis=1, keepdims=True) * [1, -1]
 
     @cached_property
     def probes(self) -> tuple[list[np.ndarray], np.ndarray]:
@@ -91,6 +108,11 @@ class BoxField:
             probe_points(low, high, count, axis) for axis, (low, high) in enumerate(self.bounds)
         ]
         return axes, self.sample(axes)
+
+    @property
+    def has_probes(self) -> bool:
+        """Whether the `probes` were taken already."""
+        return "probes" in vars(self)
 
     def _expand(self, core: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
         for x, (low, high) in zip(axes, self.bounds, strict=True):

@@ -17,6 +17,9 @@ Field: TypeAlias = complex | ng.CoefficientFunction | Callable[..., Any]
 # A user's function need not be safe to call from two threads at once.
 USERS_CODE = ProcessLock()
 
+# A wave enters a wall of this height by 1e-16, so any higher one is the same to round-off.
+_HARD = 1e32
+
 
 def as_field(name: str, field: Any) -> Field:
     """`field`, if it is a kind of scalar field. An array of no dimensions becomes its number."""
@@ -89,19 +92,35 @@ def try_function(
     return values
 
 
+def hard_wall(size: float) -> float:
+    """The height that stands for every higher wall, infinite ones too, in a domain of this size."""
+    return _HARD / min(size, 1) ** 2
+
+
 def require_finite(
     name: str, values: np.ndarray, coordinates: np.ndarray, field: Field | None = None
 ) -> None:
-    """Raise if one of the `values` of `field` at `coordinates` (d, n) is NaN or infinite."""
-    bad = ~np.isfinite(values)
+    """Raise if one of the `values` of `field` at `coordinates` (d, n) is NaN or infinite.
+
+    A potential may be +∞, which is a hard wall.
+    """
+    bad = ~np.isfinite(values) & ~((name == "potential") & (values == np.inf))
     if bad.any():
         first = bad.argmax()
         fault = "NaN" if np.isnan(values[first]) else "infinite"
         where = ", ".join(f"{c:.6g}" for c in coordinates[:, first])
-        hint = _cause_of_nan(field) if fault == "NaN" else ""
+        wall = ", or +inf for a hard wall" * (name == "potential")
+        hint = _cause_of_nan(field) if fault == "NaN" else wall
         raise ValueError(
             f"{name} is {fault} at ({where}); it must be finite inside the domain{hint}"
         )
+
+
+def walled(name: str, values: np.ndarray, size: float) -> np.ndarray:
+    """`values`; those of a potential end at the `hard_wall` of a domain of this size."""
+    if name == "potential" and not np.iscomplexobj(values):
+        np.minimum(values, hard_wall(size), out=values)
+    return values
 
 
 def require_real(name: str, values: np.ndarray) -> None:

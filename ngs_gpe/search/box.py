@@ -3,24 +3,32 @@
 import numpy as np
 
 from ..fem.box_field import BoxField, probe_points
-from ..fem.features import Features, find_features, joined
+from ..fem.features import Features, Interface, find_features, joined, may_have_planes
+from ..geometry.domains import Box
+from ..geometry.fields import hard_wall
 from ..lazy import cached_property
 from ..model.model import Model
 from .cloud import Cloud
 from .reach import Tail, tails
-from .survey import LEAST_INSIDE, SAMPLES
+from .survey import LEAST_INSIDE, SAMPLES, require_room
 
 # A survey zooms in on an axis while the cloud covers fewer than this share of its points.
 _FILLED = 0.25
 # The probes count as part of the cloud's surroundings up to this many times its level.
 _WELLS = 1.5
+# A wall of this share of a hard one is entered by no more than the round-off of its position.
+_NEARLY_HARD = 1e-3
 
 
 class BoxSurvey:
-    """The potentials of `model` within `bounds` (d, 2), and what follows from them."""
+    """The potentials of `model` within `bounds` (d, 2), and what follows from them.
 
-    def __init__(self, model: Model, bounds: np.ndarray) -> None:
-        self.model, self.bounds = model, bounds
+    Args:
+        narrowed: The bounds are those of hard walls within the domain.
+    """
+
+    def __init__(self, model: Model, bounds: np.ndarray, narrowed: bool = False) -> None:
+        self.model, self.bounds, self.narrowed = model, bounds, narrowed
         distinct = {id(field): BoxField("potential", field, bounds) for field in model.potentials}
         self.potentials = [distinct[id(field)] for field in model.potentials]
         self._distinct = list(distinct.values())
@@ -29,6 +37,15 @@ class BoxSurvey:
     def features(self) -> Features:
         """Those of all components."""
         return joined([find_features(field) for field in self._distinct], self.bounds)
+
+    @property
+    def has_planes(self) -> bool:
+        """Whether the `features` have some. For a smooth trap that takes less than finding them."""
+        return ("features" in vars(self) or self._suspect) and any(self.features.planes)
+
+    @cached_property
+    def _suspect(self) -> bool:
+        return any(map(may_have_planes, self._distinct))
 
     @cached_property
     def cloud(self) -> Cloud:
@@ -53,7 +70,44 @@ class BoxSurvey:
             if not zoom.any():
                 break
             window = np.where(zoom[:, None], np.clip(closer, window[:, :1], window[:, 1:]), window)
-        return cloud
+        return require_room(cloud)
+
+    @cached_property
+    def open_part(self) -> np.ndarray:
+        """(d, 2): the bounds, less what lies behind hard walls that run across the whole box."""
+        bounds, hard = self.bounds.copy(), _NEARLY_HARD * hard_wall(self.potentials[0].extent)
+        if not any(max(p.rises) > hard for own in self.planes() for p in own):
+            return bounds
+        fine = self.potentials[0].probes[0]
+        axes = [self._with_pieces(i, x, self.bounds[i])[0] for i, x in enumerate(fine)]
+        free = np.any([field(axes) < hard for field in self._distinct], axis=0)
+        for place, (x, planes) in enumerate(zip(axes, self.features.planes, strict=True)):
+            x = x[np.moveaxis(free, place, 0).reshape(len(x), -1).any(axis=1)]
+            below = [p.position for p in planes if p.rises[0] > hard and (p.position < x).all()]
+            above = [p.position for p in planes if p.rises[1] > hard and (p.position > x).all()]
+            if x.size:
+                bounds[place] = max([bounds[place, 0], *below]), min([bounds[place, 1], *above])
+        return bounds
+
+    @cached_property
+    def soft_planes(self) -> list[list[Interface]]:
+        """The planes, were the potentials to end at `Cloud.hard_enough`."""
+        most = self.cloud.hard_enough - self.cloud.mu
+        return [
+            [p._replace(rises=(min(p.rises[0], most), min(p.rises[1], most))) for p in planes]
+            for planes in self.features.planes
+        ]
+
+    @property
+    def softens(self) -> bool:
+        """Whether a search sees lower jumps than there are, and so has other layers in them."""
+        return self.has_planes and self.soft_planes != self.features.planes
+
+    def planes(self, softened: bool = False) -> list[list[Interface]]:
+        """Those that a space follows."""
+        if not self.has_planes:
+            return [[] for _ in self.bounds]
+        return self.soft_planes if softened and self.softens else self.features.planes
 
     @cached_property
     def tails(self) -> list[tuple[Tail, Tail]]:
@@ -99,3 +153,10 @@ class BoxSurvey:
         volumes = np.prod(np.meshgrid(*weights, indexing="ij", copy=False), axis=0).reshape(rows)
         values = np.array([field(axes).reshape(rows) for field in self.potentials])
         return Cloud(self.model, grid, volumes, values)
+
+
+def survey_box(model: Model, box: Box) -> BoxSurvey:
+    """The survey of the part of `box` that hard walls leave open. A periodic axis stays whole."""
+    survey = BoxSurvey(model, np.array(box.ranges))
+    bounds = np.where(np.array(box.periodic)[:, None], survey.bounds, survey.open_part)
+    return survey if np.array_equal(bounds, survey.bounds) else BoxSurvey(model, bounds, True)

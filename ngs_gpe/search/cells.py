@@ -3,13 +3,11 @@
 import dataclasses
 import math
 
-import numpy as np
-
 from ..adapt.stage import Task
 from ..fem.tensor.uniform import UniformGrid
 from ..geometry.domains import Box
 from ..options import Options
-from .box import BoxSurvey
+from .box import BoxSurvey, survey_box
 from .searcher import Found
 from .simplex_start import SimplexStart
 from .start import Start
@@ -40,7 +38,7 @@ def choose_start(task: Task, paper: bool, cells: str) -> Start:
     problem = task.problem
     if not isinstance(problem.domain, Box):
         return SimplexStart(task, paper, None)
-    survey = BoxSurvey(problem.model, np.array(problem.domain.ranges))
+    survey = survey_box(problem.model, problem.domain)
     if (
         cells == "auto"
         and not paper

@@ -17,6 +17,8 @@ _HIGHEST, _SOFTNESS = 4, 0.5
 _EDGE = 0.04
 # The scales need no more digits than this.
 _ACCURACY = 1e-4
+# A cloud enters a wall of this many depths by a hundredth of its healing length.
+_HARD_ENOUGH = 1e4
 
 
 class Cloud:
@@ -87,6 +89,12 @@ class Cloud:
     def healing_length(self) -> float:
         """The size of a vortex core."""
         return 1 / math.sqrt(3 * self.depth)
+
+    @property
+    def hard_enough(self) -> float:
+        """A potential above which a higher wall changes no ranking of minima."""
+        flung = self.spin * self.model.omega * (self.coordinates[:2] ** 2).sum(axis=0).max()
+        return float(self.mu + self.offsets.max() + flung + _HARD_ENOUGH * self.depth)
 
     @property
     def spin(self) -> float:

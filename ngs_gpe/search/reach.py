@@ -14,6 +14,8 @@ from .cloud import Cloud
 _FIRST_STEP, _STEPS = 1e-7, 700
 # The edge of a cloud is as wide as the stretch over which an Airy function decays by this much.
 _EDGE_DECAY = 2 / 3
+# A trap is flat where the density is within this share of its peak; it is followed from the middle.
+_FLAT = 1e-6
 
 
 class Tail(NamedTuple):
@@ -38,7 +40,9 @@ def tails(cloud: Cloud, potentials: Sequence[BoxField]) -> list[tuple[Tail, Tail
     """The lower and the upper tail on each axis."""
     bounds, mass = potentials[0].bounds, float(cloud.model.masses.min())
     points = cloud.coordinates.reshape(len(bounds), -1)
-    lowest, inside = points[:, cloud.masses.argmax()], points[:, cloud.inside.ravel()]
+    bottom = points[:, cloud.masses.ravel() >= (1 - _FLAT) * cloud.masses.max()]
+    lowest = bottom[:, np.linalg.norm(bottom.T - cloud.centre, axis=1).argmin()]
+    inside = points[:, cloud.inside.ravel()]
     shares = np.union1d(np.geomspace(_FIRST_STEP, 1, _STEPS // 2), np.linspace(0, 1, _STEPS // 2))
     shares[-1] -= _FIRST_STEP
     found = []

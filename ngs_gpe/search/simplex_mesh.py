@@ -9,9 +9,12 @@ from ..fem.simplex.refinement import smooth
 from ..fem.simplex.space import SimplexSpace
 from ..fem.simplex.triangulation import Triangulation
 from ..geometry import domains
+from .box import BoxSurvey
 from .cloud import Cloud
+from .interval import with_jumps
 from .start import Sizing
 from .survey import MeshedCloud
+from .walls import with_planes
 
 # The most cells across a cloud with no vortices.
 _CELLS = {1: 8, 2: 8, 3: 6}
@@ -35,15 +38,17 @@ _AT_WALL = 0.6
 _GROWTH = 1.3, 1.35, 8
 
 
-def starting_space(cloud: Cloud, domain: domains.Domain, sizing: Sizing) -> SimplexSpace:
-    """A space that resolves the cloud and its vortices."""
-    order, max_dofs, uniform, searched = sizing
+def starting_space(
+    cloud: Cloud, domain: domains.Domain, survey: BoxSurvey | None, sizing: Sizing
+) -> SimplexSpace:
+    """A space that resolves the cloud and its vortices. A box has a `survey`."""
+    order, max_dofs, uniform, searched, _ = sizing
     assert order is not None
     limit, coarseness = min(max_dofs, _MOST_DOFS), 1.0
     while True:
         effective = _EFFECTIVE_ORDER.get(order, order) if searched else max(order, 3)
         reach = _RESOLUTION * effective * coarseness
-        grid, orders = _candidate(cloud, domain, order, reach, coarseness, limit, uniform)
+        grid, orders = _candidate(cloud, domain, survey, order, reach, coarseness, limit, sizing)
         count = count_dofs(grid, orders)
         if count <= limit or (coarseness > _COARSEST and count <= max_dofs):
             return SimplexSpace(grid, orders)
@@ -58,16 +63,19 @@ def starting_space(cloud: Cloud, domain: domains.Domain, sizing: Sizing) -> Simp
 def _candidate(
     cloud: Cloud,
     domain: domains.Domain,
+    survey: BoxSurvey | None,
     order: int,
     reach: float,
     coarseness: float,
     limit: int,
-    uniform: bool,
+    sizing: Sizing,
 ) -> tuple[Triangulation, np.ndarray]:
     dim = domain.dim
-    if isinstance(domain, domains.Box):
+    if survey is not None:
         most = (limit * math.factorial(dim) / order**dim) ** (1 / dim) * 2
-        grid = _box_grid(cloud, np.array(domain.ranges).T, reach, coarseness, most)
+        grid = _box_grid(cloud, survey, reach, coarseness, most, sizing.softened)
+    elif dim == 1:
+        grid = with_jumps(Triangulation(domain.mesh()), cloud)
     else:
         grid = Triangulation(domain.mesh())
 
@@ -88,7 +96,7 @@ def _candidate(
         grid = grid.refined(marked)[0]
 
     orders = np.full(len(grid), order)
-    if not uniform and order > 2:
+    if not sizing.uniform and order > 2:
         # On an element four times smaller than needed, half the order does as well.
         orders = np.ceil(order * np.minimum(1, 2 * excess ** (0.5 / dim))).astype(int)
         skirt = np.isin(grid.vertices, grid.vertices[occupied]).any(axis=1)
@@ -97,9 +105,10 @@ def _candidate(
 
 
 def _box_grid(
-    cloud: Cloud, walls: np.ndarray, reach: float, coarseness: float, most: float
+    cloud: Cloud, survey: BoxSurvey, reach: float, coarseness: float, most: float, softened: bool
 ) -> Triangulation:
-    """A tensor grid between `walls` (2, d), with at `most` so many cells an axis in the cloud."""
+    """A tensor grid on the planes, with at `most` so many other cells an axis in the cloud."""
+    walls, mass = survey.bounds.T, float(cloud.model.masses.max())
     low, high = np.clip(cloud.bounds, *walls)
     # A symmetric problem should get a symmetric mesh, whatever the sample points were.
     centre, widths = (low + high) / 2, high - low
@@ -114,6 +123,9 @@ def _box_grid(
         sizes[:2] = np.minimum(sizes[:2], reach / cloud.wave_numbers(radius))
     cores = centre[:, None] + np.outer(widths, [-0.5, 0.5])
     axes = [_axis(*axis, most) for axis in zip(walls.T, cores, sizes, strict=True)]
+    healing = cloud.healing_length / math.sqrt(mass)
+    for place, planes in enumerate(survey.planes(softened)):
+        axes[place] = with_planes(axes[place], planes, mass, healing, [])
     return Triangulation(domains.grid(axes))
 
 

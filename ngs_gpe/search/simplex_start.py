@@ -15,9 +15,11 @@ from ..fem.simplex.native import count_dofs
 from ..fem.simplex.potential import Potentials
 from ..fem.simplex.space import MAX_ORDER, SimplexSpace
 from ..fem.space import HpSpace
+from ..geometry.domains import Box
 from ..lazy import cached_property
 from ..model import packing
-from .box import BoxSurvey
+from ..model.problem import Problem
+from .box import BoxSurvey, survey_box
 from .cloud import Cloud
 from .guesses import Fitted, Guess, profile, users_values
 from .landscape import Landscape
@@ -64,11 +66,11 @@ class SimplexStart(Start):
 
     @cached_property
     def cloud(self) -> Cloud:  # type: ignore[override]
-        return meshed_cloud(self.task.problem.model, self.task.problem.domain)
+        return _cloud(self.task.problem, self.survey)
 
     def space(self, searched: bool = False) -> SimplexSpace:
         sizing = self._sizing._replace(searched=searched)
-        return starting_space(self.cloud, self.task.problem.domain, sizing)
+        return starting_space(self.cloud, self.task.problem.domain, self.survey, sizing)
 
     def fit(self, guess: Guess, space: HpSpace | None = None) -> Fitted:
         return self._fitted(guess, space or self.space(), 0 if space else FITTING_ROUNDS)
@@ -98,7 +100,7 @@ class SimplexStart(Start):
         return Fitted(space, u, one_sign)
 
     def take(self, found: Found) -> tuple[HpSpace, np.ndarray]:
-        if isinstance(found.space, SimplexSpace):
+        if isinstance(found.space, SimplexSpace) and not (self.survey and self.survey.softens):
             return found.space, found.u
         if not (found.signature.vortices or self.cloud.model.convex):
             return self._fitted(
@@ -117,17 +119,34 @@ class SimplexStart(Start):
         return space, projector(projector.sample_function(found.space, found.u))
 
     def landscape(self) -> tuple[Landscape, Callable[[], Callable[[], Landscape]]]:
-        sizing = self._sizing._replace(searched=True)
-        made = _landscape(self.cloud, self.space(searched=True))
+        sizing, domain = (
+            self._sizing._replace(searched=True, softened=True),
+            self.task.problem.domain,
+        )
+        made = _landscape(self.cloud, starting_space(self.cloud, domain, self.survey, sizing))
         return made, lambda: partial(_rebuilt, packing.pack(self.task.problem), sizing)
 
     def adaptation(self, lowest: bool) -> SimplexAdaptation:
         return SimplexAdaptation(self.task, lowest)
 
 
+def _cloud(problem: Problem, survey: BoxSurvey | None) -> Cloud:
+    """A survey knows the planes, and so finds a well between them however narrow it is."""
+    if survey is not None and (survey.has_planes or survey.narrowed):
+        return survey.cloud
+    return meshed_cloud(problem.model, problem.domain)
+
+
 def _landscape(cloud: Cloud, space: SimplexSpace) -> Landscape:
     model, peaks = cloud.model, np.full(len(space.orders), 2 / cloud.volume)
-    potentials = Potentials(model.potentials, space, _SEARCH_QUADRATURE * cloud.depth, peaks)
+    potentials = Potentials(
+        model.potentials,
+        space,
+        _SEARCH_QUADRATURE * cloud.depth,
+        peaks,
+        headroom=space.headroom(model, peaks),
+        highest=cloud.hard_enough,
+    )
     rough = Functional(space, SimplexDiscretisation(space, model, potentials, rough=True))
     return Landscape(
         cloud,
@@ -139,5 +158,6 @@ def _landscape(cloud: Cloud, space: SimplexSpace) -> Landscape:
 
 def _rebuilt(packed: bytes, sizing: Sizing) -> Landscape:
     problem = packing.unpack(packed)
-    cloud = meshed_cloud(problem.model, problem.domain)
-    return _landscape(cloud, starting_space(cloud, problem.domain, sizing))
+    survey = survey_box(problem.model, problem.domain) if isinstance(problem.domain, Box) else None
+    cloud = _cloud(problem, survey)
+    return _landscape(cloud, starting_space(cloud, problem.domain, survey, sizing))

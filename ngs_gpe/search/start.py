@@ -29,6 +29,7 @@ class Sizing(NamedTuple):
     max_dofs: int
     uniform: bool  # Otherwise the order falls away from the cloud and on small elements.
     searched: bool  # Whether it must rank minima as it is, rather than be refined.
+    softened: bool = False  # Whether its walls end at `Cloud.hard_enough`, as a search's do.
 
 
 class Start(ABC):

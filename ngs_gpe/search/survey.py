@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..fem.simplex import polynomials
 from ..fem.simplex.potential import sample_potential
 from ..fem.simplex.triangulation import Triangulation
 from ..geometry.domains import Domain
+from ..geometry.fields import hard_wall
 from ..model.model import Model
 from .cloud import Cloud
 
@@ -16,6 +18,8 @@ from .cloud import Cloud
 SAMPLES, LEAST_INSIDE = {1: 2_000, 2: 12_000, 3: 40_000}, {1: 40, 2: 160, 3: 360}
 # A wall is sampled this far inside its element, where the potential is surely defined.
 _INSET = 1e-6
+
+Seen = TypeVar("Seen", bound=Cloud)
 
 
 class MeshedCloud(Cloud):
@@ -39,6 +43,17 @@ def meshed_cloud(model: Model, domain: Domain) -> MeshedCloud:
         if np.count_nonzero(cloud.inside) >= LEAST_INSIDE[model.dim]:
             break
         cloud = MeshedCloud(model, cloud.grid.refined(cloud.inside.any(axis=1))[0])
+    return require_room(cloud)
+
+
+def require_room(cloud: Seen) -> Seen:
+    """`cloud`, unless all its sample points lie inside hard walls."""
+    size = float(np.ptp(cloud.coordinates, axis=(1, 2)).max())
+    if cloud.potentials.min(axis=(1, 2)).max() >= hard_wall(2 * size):
+        raise ValueError(
+            "potential is infinite, or as good as that, wherever it was sampled; "
+            "make the region in which it is finite the domain"
+        )
     return cloud
 
 

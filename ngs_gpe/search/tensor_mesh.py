@@ -8,7 +8,7 @@ from ..fem.tensor.axis import Axis
 from ..geometry.domains import Box
 from .box import BoxSurvey
 from .start import Sizing
-from .walls import with_planes
+from .walls import between, with_planes
 
 # The orders over the cloud, in its skirt, and where there is nothing. About half the final
 # resolution makes a cheap first level from which the rates still reach the tolerance.
@@ -44,7 +44,7 @@ def starting_axes(survey: BoxSurvey, box: Box, sizing: Sizing) -> list[Axis]:
 
 
 def _axis(survey: BoxSurvey, box: Box, place: int, sizing: Sizing, coarseness: float) -> Axis:
-    cloud, dim, planes = survey.cloud, box.dim, survey.features.planes[place]
+    cloud, dim, planes = survey.cloud, box.dim, survey.planes(sizing.softened)[place]
     (low, high), tails, walls = survey.wells[place], survey.tails[place], survey.bounds[place]
     core = np.array([min(low, tails[0].at(_CORE_DECAY)), max(high, tails[1].at(_CORE_DECAY))])
     skirt = core + [tail.at(_SKIRT_DECAY) - tail.at(_CORE_DECAY) for tail in tails]
@@ -69,7 +69,7 @@ def _axis(survey: BoxSurvey, box: Box, place: int, sizing: Sizing, coarseness: f
     lines = (
         _lines(walls, core, np.clip(skirt, *walls), cells)
         if box.lines is None
-        else np.array(box.lines[place])
+        else between(box.lines[place], walls)
     )
     lines = (
         _graded(lines, survey.features.spots[:, place])

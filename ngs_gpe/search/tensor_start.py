@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..adapt.stage import Task
 from ..adapt.tensor.adaptation import TensorAdaptation
 from ..adapt.tensor.trials import spectrum
 from ..energy.functional import Functional
+from ..fem.box_field import BoxField
 from ..fem.space import HpSpace
 from ..fem.tensor.axis import Axis
 from ..fem.tensor.collocation import Collocation
@@ -22,7 +23,7 @@ from ..geometry.domains import Box
 from ..linalg.vectors import inner
 from ..model import packing
 from ..model.problem import Problem
-from .box import BoxSurvey
+from .box import BoxSurvey, survey_box
 from .guesses import Fitted, Guess, profile, users_values
 from .landscape import Landscape
 from .searcher import Found
@@ -70,7 +71,10 @@ class TensorStart(Start):
 
     def take(self, found: Found) -> tuple[HpSpace, np.ndarray]:
         if isinstance(found.space, TensorSpace):
-            return found.space, found.u
+            if not self.survey.softens:
+                return found.space, found.u
+            own = self.space(searched=True)
+            return own, own.interpolate(found.space, found.u)
         aim = _FOUND_SHARE * self.task.goal(found.signature.energy)
         grid, axes = found.space, list(self.space().axes)
         assert isinstance(grid, UniformGrid)
@@ -89,15 +93,12 @@ class TensorStart(Start):
         return space, space.interpolate(grid, u)
 
     def landscape(self) -> tuple[Landscape, Callable[[], Callable[[], Landscape]]]:
-        sizing = self._sizing._replace(searched=True)
-        made = _landscape(self.survey, self.space(searched=True))
+        sizing = self._sizing._replace(searched=True, softened=True)
+        made = _landscape(self.survey, _space(self.task.problem, self.survey, sizing))
         return made, lambda: partial(_rebuilt, packing.pack(self.task.problem), sizing)
 
     def adaptation(self, lowest: bool) -> TensorAdaptation:
-        survey = self.survey
-        return TensorAdaptation(
-            self.task, lowest, survey.potentials, len(survey.features.spots) > 0
-        )
+        return TensorAdaptation(self.task, lowest, self.survey.potentials, self.survey.features)
 
     def _holding(
         self, axes: list[Axis], guess: Guess, aim: float, to_the_ends: bool
@@ -163,8 +164,12 @@ def _space(problem: Problem, survey: BoxSurvey, sizing: Sizing) -> TensorSpace:
 
 
 def _landscape(survey: BoxSurvey, space: TensorSpace) -> Landscape:
+    def softened(field: BoxField, points: Sequence[np.ndarray]) -> np.ndarray:
+        return np.minimum(field(points), survey.cloud.hard_enough)
+
+    potentials = [partial(softened, field) for field in survey.potentials]
     rough = Functional(
-        space, Collocation(space.axes, survey.model, survey.potentials, whole_windows(space.axes))
+        space, Collocation(space.axes, survey.model, potentials, whole_windows(space.axes))
     )
     return Landscape(survey.cloud, rough, profile(survey.cloud, space.projector()), lambda: rough)
 
@@ -172,5 +177,5 @@ def _landscape(survey: BoxSurvey, space: TensorSpace) -> Landscape:
 def _rebuilt(packed: bytes, sizing: Sizing) -> Landscape:
     problem = packing.unpack(packed)
     assert isinstance(problem.domain, Box)
-    survey = BoxSurvey(problem.model, np.array(problem.domain.ranges))
+    survey = survey_box(problem.model, problem.domain)
     return _landscape(survey, _space(problem, survey, sizing))

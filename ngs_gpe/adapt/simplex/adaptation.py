@@ -16,12 +16,11 @@ from ..stage import Task
 from .estimate import SimplexEstimate, estimate
 from .parts import on_simplices
 from .planning import SimplexPlan, plan
+from .walls import out_of_walls
 from .wells import empty_wells
 
 # Beyond this, more points on a rough potential take longer than all else.
 _MOST_BUDGET = 16 * BUDGET
-# The peak density of an element is at most about this many times its mean.
-_PEAK_OVER_MEAN = 5
 # At these orders an element resolves the lowest state of a well that it could hold a tenth of.
 _WELL_ORDER = {1: 8, 2: 8, 3: 5}
 # Curving the walls by two more orders removes at least two thirds of their error.
@@ -45,11 +44,12 @@ class SimplexAdaptation(Adaptation[SimplexEstimate, SimplexPlan]):
 
     def evaluate(self, space: HpSpace, u: np.ndarray, goal: float) -> Point:
         assert isinstance(space, SimplexSpace)
-        model, means = self.task.problem.model, (np.abs(space.modes(u)) ** 2).sum(axis=(0, 2))
-        peaks = _PEAK_OVER_MEAN * means / (means @ space.triangulation.volumes)
+        model, peaks = self.task.problem.model, space.peaks(u)
+        room = space.headroom(model, peaks)
         potentials = Potentials(
-            model.potentials, space, QUADRATURE * goal, peaks, self.degrees, self._budget
+            model.potentials, space, QUADRATURE * goal, peaks, self.degrees, self._budget, room
         )
+        u = out_of_walls(space, potentials, u)
         return Functional(space, SimplexDiscretisation(space, model, potentials)).at(u)
 
     def estimate(self, point: Point) -> SimplexEstimate:
@@ -72,10 +72,21 @@ class SimplexAdaptation(Adaptation[SimplexEstimate, SimplexPlan]):
         step = 2 if grid.curve_order < CURVE_ORDERS[grid.dim][1] else -2
         other = SimplexSpace(grid.with_curve_order(grid.curve_order + step), space.orders)
         peaks, degrees = discretisation.peaks(point.densities), discretisation.potentials.degrees
-        potentials = Potentials(model.potentials, other, QUADRATURE * goal, peaks, degrees)
+        room = discretisation.potentials.rows[0].headroom
+        potentials = Potentials(
+            model.potentials, other, QUADRATURE * goal, peaks, degrees, headroom=room
+        )
         functional = Functional(other, SimplexDiscretisation(other, model, potentials))
         energy = functional.at(other.from_modes(space.modes(point.u))).energy
         return _GEOMETRY_SAFETY * abs(energy - point.energy)
+
+    def at_jump(self, point: Point) -> bool:
+        discretisation = on_simplices(point)[1]
+        broken = np.any([row.broken for row in discretisation.potentials.rows], axis=0)
+        if not broken.any():
+            return False
+        peaks = discretisation.peaks(point.densities)
+        return bool(peaks[broken].max() > self.task.tol * peaks.max())
 
     @property
     def quadrature_exhausted(self) -> bool:

@@ -9,6 +9,7 @@ from ...fem.simplex.subdivision import Peak
 from .parts import on_simplices
 from .surplus import Surplus, surplus
 from .trials import PatchTrials
+from .walls import wall_errors
 
 # On smooth cases the trials see 0.7 to 1.0 of the true error.
 _SAFETY = 1.5
@@ -79,4 +80,7 @@ def estimate_from(point: Point, p_trial: Surplus, h_trials: bool = False) -> Sim
         if np.isfinite(peak.depth):
             scales = 2.0 ** ((space.dim - 2) * np.arange(max(peak.depth - 2, 1)))
             errors[element] *= max(1, _GAIN_OF_EACH_SCALE * scales.sum())
+    # Only smaller elements help against what a wall hides from the trials.
+    walls = wall_errors(point)
+    errors, rates = errors + walls, np.where(walls > errors, np.sqrt(_SLOWEST), rates)
     return SimplexEstimate(_SAFETY * errors, rates, gain, h_decay, narrow)

@@ -15,7 +15,7 @@ from ...energy.metrics import PLAIN_SHIFT, stiffening
 from ...fem.discretisation import mixed
 from ...fem.simplex import polynomials
 from ...fem.simplex.basis import ENTITIES, Basis, basis, entity_vertices
-from ...fem.simplex.forms import Forms, product, split
+from ...fem.simplex.forms import Forms, product, split, weighted_mass
 from ...fem.simplex.numbering import ElementBlock
 from ...fem.simplex.space import SimplexSpace
 from ...linalg.cholesky import inverse_factor
@@ -86,18 +86,23 @@ def _condense(point: Point, place: int, parts: np.ndarray, load: np.ndarray) -> 
 
     # The metric takes the stiffening where u is, which in a tail is the element's softest part.
     weights = rule.weights * (point.densities[place] + 1e-300)
-    levels = (weights * stiffening(point, rule, point.densities[place])).sum(axis=2)
-    levels = levels / (weights.sum(axis=2) + 1e-305) + PLAIN_SHIFT * point.energy_scale
-    straight = Forms(block.cells.straightened(), shapes)
-    return [
-        _eliminate_interior(
-            shapes,
-            straight.kinetic_matrices(mass, 0) + level[:, None, None] * straight.mass.matrices(),
-            residual.transpose(1, 2, 0),
-            _top(block, own) / mass,
+    stiffness, shift = (
+        stiffening(point, rule, point.densities[place]),
+        PLAIN_SHIFT * point.energy_scale,
+    )
+    levels = (weights * stiffness).sum(axis=2) / (weights.sum(axis=2) + 1e-305) + shift
+    straight, condensed = Forms(block.cells.straightened(), shapes), []
+    for row, (mass, level) in enumerate(zip(model.masses, levels, strict=True)):
+        matrix = (
+            straight.kinetic_matrices(mass, 0) + level[:, None, None] * straight.mass.matrices()
         )
-        for mass, level, residual, own in zip(model.masses, levels, residuals, parts, strict=True)
-    ]
+        # A wall inside an element is far stiffer than that.
+        if (steep := on_simplices(point)[1].potentials.rows[row].steep[block.elements]).any():
+            above = np.maximum(stiffness[row] - level[:, None], 0) * rule.weights
+            matrix[steep] += weighted_mass(shapes.values(rule.npoints), above[steep])
+        residual, top = residuals[row].transpose(1, 2, 0), _top(block, parts[row]) / mass
+        condensed.append(_eliminate_interior(shapes, matrix, residual, top))
+    return condensed
 
 
 def _eliminate_interior(

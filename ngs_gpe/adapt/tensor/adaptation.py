@@ -7,10 +7,12 @@ import numpy as np
 from ...energy.exact import measured
 from ...energy.functional import Functional, Measured, Point
 from ...energy.weyl import EMPTY, state_density
-from ...fem.box_field import BoxField
+from ...fem.box_field import BoxField, OnGrid
 from ...fem.discretisation import real_product
+from ...fem.features import Features
 from ...fem.space import HpSpace
 from ...fem.tensor.axis import AxisRule
+from ...fem.tensor.ceilings import cut_off
 from ...fem.tensor.collocation import Collocation
 from ...fem.tensor.convolution import Window, windows_for
 from ...fem.tensor.galerkin import Galerkin
@@ -23,6 +25,7 @@ from ..stage import Task
 from .estimate import TensorEstimate, estimate
 from .planning import TensorPlan, plan
 from .trials import on_tensor_cells
+from .walls import cut_errors, depth_error, out_of_walls
 
 # The quadrature of a smooth potential is checked once the error is within this factor of the goal.
 _NEARLY_THERE = 30
@@ -43,14 +46,16 @@ class TensorAdaptation(Adaptation[TensorEstimate, TensorPlan]):
 
     Args:
         potentials: Those of the components.
-        rough: They have poles, narrow peaks or curved jumps.
+        features: Where they are not smooth.
     """
 
     def __init__(
-        self, task: Task, lowest: bool, potentials: Sequence[BoxField], rough: bool
+        self, task: Task, lowest: bool, potentials: Sequence[BoxField], features: Features
     ) -> None:
         super().__init__(task, lowest)
-        self._model, self._potentials, self._rough = task.problem.model, potentials, rough
+        self._model, self._fields, self._features = task.problem.model, potentials, features
+        self._potentials: list[OnGrid] = [*potentials]
+        self._rough = len(features.spots) > 0
         self._goal = self._error = 0.0
         self._windows: list[Window] = []
         self._misfits: np.ndarray | None = None
@@ -64,7 +69,8 @@ class TensorAdaptation(Adaptation[TensorEstimate, TensorPlan]):
     def evaluate(self, space: HpSpace, u: np.ndarray, goal: float) -> Point:
         assert isinstance(space, TensorSpace)
         self._windows = self._windows_for(space, u, max(goal, self._goal))[0]
-        point, self._misfits = self.functional(space).at(u), None
+        self._potentials = cut_off(self._fields, space.axes, self._model, u)
+        point, self._misfits = out_of_walls(self.functional(space).at(u)), None
         self._goal = max(goal, self.task.goal(point.energy))
         return point
 
@@ -74,17 +80,21 @@ class TensorAdaptation(Adaptation[TensorEstimate, TensorPlan]):
         return seen
 
     def quadrature_error(self, point: Point) -> float:
-        space, cores = on_tensor_cells(point), [field.polynomial for field in self._potentials]
+        space, cores = on_tensor_cells(point), [field.polynomial for field in self._fields]
         lowest = min(axis.orders.min() for axis in space.axes)
         exact = all(core is not None and max(core.shape) <= 2 * lowest + 2 for core in cores)
         exact &= self._model.is_quartic
-        due = self._rough or self._error < _NEARLY_THERE * self._goal
+        cuts = cut_errors(point, self._potentials)
+        due = self._rough or cuts is not None or self._error < _NEARLY_THERE * self._goal
         if self._misfits is None and due and not exact:
             first, second = (self._local_energies(point, r) for r in (None, space.closer_rules()))
             noise = point.round_off / 4 * np.abs(first) / max(np.abs(first).sum(), 1e-300)
             self._misfits = QUADRATURE_SAFETY * np.maximum(np.abs(first - second) - noise, 0)
-        cut_off = self._windows_for(space, point.u, self._goal)[1]
-        return cut_off + (0.0 if self._misfits is None else float(self._misfits.sum()))
+            self._misfits += 0 if cuts is None else cuts
+        left_out = self._windows_for(space, point.u, self._goal)[1] + depth_error(
+            point, self._features.planes
+        )
+        return left_out + (0.0 if self._misfits is None else float(self._misfits.sum()))
 
     def measure(self, point: Point) -> Measured:
         space = on_tensor_cells(point)
@@ -92,6 +102,9 @@ class TensorAdaptation(Adaptation[TensorEstimate, TensorPlan]):
         return measured(
             space, Galerkin(space.axes, self._model, self._potentials, windows), point.u
         )
+
+    def at_jump(self, point: Point) -> bool:
+        return self._features.curved_jump
 
     @property
     def quadrature_exhausted(self) -> bool:
@@ -175,7 +188,7 @@ class TensorAdaptation(Adaptation[TensorEstimate, TensorPlan]):
         split, orders = np.zeros(len(space.orders), bool), np.zeros(len(space.orders), int)
         single = all(
             field.polynomial is not None and max(field.polynomial.shape) <= 3
-            for field in self._potentials
+            for field in self._fields
         )
         if point.is_complex or not self.lowest or not point.model.convex or single:
             return split, orders

@@ -11,6 +11,7 @@ from ...geometry.domains import as_domain
 from ...geometry.fields import Field
 from ...model.model import Model
 from ...parallel.threads import batches
+from ..ceilings import headroom
 from ..lattice import SKIRT, Lattice
 from ..space import HpSpace, Samples, Weighted, checked_orders
 from . import columns, measures, polynomials, series
@@ -31,6 +32,8 @@ MAX_ORDER = {1: 20, 2: 16, 3: 10}
 _LOCATED_AT_ONCE = 200_000
 # Zeros are looked for on at most so many small simplices.
 _LATTICE_CELLS = 3_000_000
+# The peak density of an element is at most about this many times its mean.
+_PEAK_OVER_MEAN = 5
 
 
 class SimplexSpace(Numbering, HpSpace):
@@ -151,7 +154,23 @@ class SimplexSpace(Numbering, HpSpace):
     ) -> SimplexDiscretisation:
         if model.dipoles is not None:
             raise ValueError("Dipolar needs tensor cells, but this space has simplices")
-        return SimplexDiscretisation(self, model, Potentials(model.potentials, self))
+        if like is None:
+            return SimplexDiscretisation(self, model, Potentials(model.potentials, self))
+        peaks = self.peaks(like)
+        room = self.headroom(model, peaks)
+        potentials = Potentials(model.potentials, self, peaks=peaks, headroom=room)
+        return SimplexDiscretisation(self, model, potentials)
+
+    def peaks(self, u: np.ndarray) -> np.ndarray:
+        """(elements,): about the largest total density on each, were the rows `u` normalised."""
+        means = (np.abs(self.modes(u)) ** 2).sum(axis=(0, 2))
+        return _PEAK_OVER_MEAN * means / (means @ self.triangulation.volumes)
+
+    def headroom(self, model: Model, peaks: np.ndarray) -> float:
+        """That of a cloud with these `peaks`; see `fem.ceilings`."""
+        points = self.triangulation.points
+        bounds = np.column_stack([points.min(axis=0), points.max(axis=0)])
+        return headroom(model, float(peaks.max()) / _PEAK_OVER_MEAN, bounds)
 
     def refined(
         self, u: np.ndarray, h: np.ndarray, p: np.ndarray

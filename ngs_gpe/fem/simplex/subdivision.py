@@ -63,6 +63,11 @@ class Subdivision:
 
     `sample(elements, barycentric)` gives the values (k, n) at points (k, n, d + 1). `walls`
     (k, d + 1) marks the facets at which u vanishes, so that the fit matters less near them.
+
+    Attributes:
+        means, lows, highs: (k,) of the function on each element, as far as it was seen.
+        summits: (k, d + 1) the middle of the points at which it was highest.
+        broken: (k,) whether a jump was found inside.
     """
 
     def __init__(
@@ -71,16 +76,21 @@ class Subdivision:
         self._sample, self._dim, self._elements, self._degree = sample, dim, elements, degree
         self._generations: list[_Generation] = []
         self._walls, self._cancellation = walls, np.ones(len(elements))
-        self.points = 0
+        self.broken = np.zeros(len(elements), bool)
+        self.points, self.summits = 0, np.zeros((len(elements), dim + 1))
+        self.means, self.lows, self.highs = np.outer([1, 1, -1], np.full(len(elements), np.inf))
 
     def probe(self, depths: np.ndarray, least: int) -> None:
         """Fit each element on all its cells at the given depth, to degree `least` or more."""
         count, corners = len(self._elements), np.eye(self._dim + 1)
         roots = self._blank(np.arange(count), np.tile(corners, (count, 1, 1)), 0, [])
         generation, total = roots, int((2.0 ** (self._dim * depths)).sum())
+        self.means = np.zeros(count)
         while True:
             deeper = depths[generation.rows] > generation.depth
             self._fit(generation, np.flatnonzero(~deeper), total, max(least, _LOW_DEGREE))
+            volume = 0.5 ** (self._dim * generation.depth)
+            self.means += volume * np.bincount(generation.rows, generation.modes[:, 0], count)
             if not deeper.any():
                 break
             generation = self._split([(generation, np.flatnonzero(deeper))])
@@ -95,11 +105,11 @@ class Subdivision:
                 self._fit(generation, np.arange(len(generation.rows)), 0)
                 suspects = np.argsort(-generation.misfit, kind="stable")[: len(suspects)]
 
-    def improve(self, weights: np.ndarray, target: float, budget: float) -> None:
+    def improve(self, weights: Callable[[], np.ndarray], target: float, budget: float) -> None:
         """Split cells until Σ weight × misfit ≤ target, or `budget` points were sampled."""
         while True:
             open_ = [g for g in self._generations if g.depth < _MAX_DEPTH and g.misfit.any()]
-            scaled = weights * self._cancellation
+            scaled = weights() * self._cancellation
             errors = [g.misfit * scaled[g.rows] / 2.0 ** (self._dim * g.depth) for g in open_]
             ranked = np.sort(np.concatenate([np.zeros(1), *errors]))[::-1]
             room = int((budget - self.points) / (2**self._dim * self._cost(_LOW_DEGREE)))
@@ -127,6 +137,7 @@ class Subdivision:
                 tallies, (None, change, change**2, volume * misfits), strict=True
             ):
                 tally += np.bincount(children.rows[:: 2**self._dim], terms, len(tally))
+        self.means += tallies[1]
         many = tallies[0] >= 64
         _, total, squares, misfit = tallies[:, many]
         self._cancellation[many] = np.clip(6 * (np.abs(total) + np.sqrt(squares)) / misfit, 0.03, 1)
@@ -213,6 +224,7 @@ class Subdivision:
         points, analysis, synthesis, weights = _stencil(self._dim, degree)
         cells.modes = _padded(cells.modes, len(synthesis))
         self.points += len(which) * len(points)
+        (lows, highs), tops = np.empty((2, len(which))), np.empty((len(which), self._dim + 1))
 
         def sample(some: np.ndarray, where: np.ndarray) -> np.ndarray:
             return self._sample(self._elements[cells.rows[some]], where @ cells.corners[some])
@@ -220,6 +232,9 @@ class Subdivision:
         def fit(batch: slice) -> np.ndarray:
             some = which[batch]
             values = sample(some, points)
+            lows[batch], highs[batch] = values.min(axis=1), values.max(axis=1)
+            highest = values == highs[batch, None]
+            tops[batch] = highest @ points
             modes = values[:, : len(analysis)] @ analysis
             misses = np.abs(modes @ synthesis - values)
             misfit, noise = misses @ weights, _ROUND_OFF * np.abs(modes).max(axis=1)
@@ -228,21 +243,41 @@ class Subdivision:
                 misfit * (misfit > noise),
             )
             # A polynomial misses a jump by a good part of its height.
-            return some[(misfit > noise) & (misses.max(axis=1) > 0.1 * np.ptp(values, axis=1))]
+            return some[
+                (misfit > noise) & (misses.max(axis=1) > 0.1 * (highs[batch] - lows[batch]))
+            ]
 
         broken = [which[:0], *each(fit, batches(len(which), CACHE_SIZE / 2 / len(points)))]
+        self._note_range(cells, which, lows, highs, tops)
         if 0 < len(suspects := np.concatenate(broken)) <= _MOST_JUMPS[self._dim]:
             # On a small cell, |u|² has next to nothing in its higher modes.
             degree = min(self._degree, max(6, 2 * self._degree // (1 + cells.depth)))
             found, modes, errors = across_jumps(sample, suspects, self._dim, degree)
             errors = errors @ 0.5 ** ((1 + cells.depth) * polynomials.degrees(self._dim, degree))
             self.points += 5 * len(found) * self._cost(degree)
+            self.broken[cells.rows[found]] = True
             better = errors < cells.misfit[found]
             found, cells.modes = found[better], _padded(cells.modes, modes.shape[1])
             cells.modes[found] = _padded(modes[better], cells.modes.shape[1])
             cells.misfit[found] = errors[better]
         reach = np.where(self._walls[cells.rows[which]], cells.corners[which].max(axis=1), 1)
         cells.misfit[which] *= np.minimum(1, 100 * reach.min(axis=1)) ** 2
+
+    def _note_range(
+        self,
+        cells: _Generation,
+        which: np.ndarray,
+        lows: np.ndarray,
+        highs: np.ndarray,
+        tops: np.ndarray,
+    ) -> None:
+        rows = cells.rows[which]
+        np.minimum.at(self.lows, rows, lows)
+        np.maximum.at(self.highs, rows, highs)
+        best = highs == self.highs[rows]
+        sums, seen = np.zeros_like(self.summits), np.unique(rows[best])
+        np.add.at(sums, rows[best], (tops[best, None] @ cells.corners[which[best]])[:, 0])
+        self.summits[seen] = sums[seen] / sums[seen].sum(axis=1, keepdims=True)
 
 
 @cache

@@ -18,6 +18,9 @@ from .cells import Cells
 CURVE_ORDERS = {1: (1, 1), 2: (10, 18), 3: (8, 12)}
 # A curved element is sampled at so many cuts, and reaches beyond them by less than this share.
 _SAMPLED_CUTS, _MARGIN = 8, 0.02
+# A singular point is moved by the first share of its element. In a curved one it is moved by the
+# second, which is more than such an element may bulge out of the true domain.
+_ASIDE, _BULGE = 1e-7, {1: 0.0, 2: 1e-6, 3: 1e-3}
 
 
 class Triangulation:
@@ -91,6 +94,18 @@ class Triangulation:
             margin = _MARGIN * self.sizes[curved, None]
             boxes[:, curved] = nodes.min(axis=2) - margin, nodes.max(axis=2) + margin
         return boxes
+
+    @cached_property
+    def width(self) -> float:
+        """The largest extent of the mesh along an axis."""
+        return float(np.ptp(self.points, axis=0).max())
+
+    @cached_property
+    def barycentric_gradients(self) -> np.ndarray:
+        """(elements, d + 1, d): each is normal to a facet, and as long as 1 / height over it."""
+        corners = self.points[self.vertices]
+        inverses = np.linalg.inv(corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)
+        return np.concatenate([-inverses.sum(axis=1, keepdims=True), inverses], axis=1)
 
     @cached_property
     def centres(self) -> np.ndarray:
@@ -168,11 +183,12 @@ class Triangulation:
             rows, columns = np.nonzero(~np.isfinite(values))
             points = np.broadcast_to(barycentric, (*values.shape, self.dim + 1))[rows, columns]
             aside = np.sqrt(np.arange(2, self.dim + 3))
-            points = (points + 1e-7 * (aside / aside.sum() - points))[:, None]
+            step = np.where(self.curved[elements[rows]], _BULGE[self.dim], _ASIDE)[:, None]
+            points = (points + step * (aside / aside.sum() - points))[:, None]
             values[rows, columns] = self._evaluate(name, field, elements[rows], points)[:, 0]
             where = self.positions(elements[rows], points)[..., 0]
             fields.require_finite(name, values[rows, columns], where, field)
-        return values
+        return fields.walled(name, values, self.width)
 
     def with_curve_order(self, order: int) -> "Triangulation":
         """The same elements, with the walls resolved to another order."""

@@ -10,7 +10,7 @@ from scipy.linalg import eigh_tridiagonal
 from ...lazy import cached_property
 
 # A potential is taken this many rounding errors to either side of a jump.
-_BESIDE = 64 * np.finfo(float).eps
+BESIDE = 64 * np.finfo(float).eps
 
 
 class Reference(NamedTuple):
@@ -226,7 +226,7 @@ class Axis:
         if not broken.size and not self.periodic:
             return self.nodes, None
         shares = self.lengths / (self.orders * (self.orders + 1))
-        points, beside = self.nodes.copy(), _BESIDE * np.abs(self.breaks).max()
+        points, beside = self.nodes.copy(), BESIDE * np.abs(self.breaks).max()
         broken = np.append(broken, [0] * self.periodic).astype(int)
         dofs = self._starts[broken] - (not self.periodic)
         left = np.where(broken, self.breaks[broken], self.high) - beside

@@ -123,7 +123,13 @@ class Collocation(Nodal):
         return sum(self.each_block(integrate))
 
     def inverse(self, coefficient: np.ndarray, masses: np.ndarray) -> Solver:
-        if self.model.omega and (patches := self._patches.solver(coefficient, masses)):
+        # A patch has one coefficient, and so cannot hold a wall.
+        walled = any(axis.jumps.size for axis in self._axes)
+        if (
+            self.model.omega
+            and not walled
+            and (patches := self._patches.solver(coefficient, masses))
+        ):
             return patches
         return Diagonalisation(self._bases, coefficient, masses)
 

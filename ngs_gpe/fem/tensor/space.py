@@ -16,6 +16,7 @@ from ..box_field import PROBES, BoxField
 from ..lattice import Lattice, grid_cells, grid_points, grid_rim
 from ..space import HpSpace, checked_orders
 from .axis import Axis, AxisRule
+from .ceilings import cut_off
 from .collocation import Collocation
 from .convolution import whole_windows, windows_for
 from .galerkin import Galerkin, rotated
@@ -105,7 +106,8 @@ class TensorSpace(TensorMeasures, HpSpace):
     def discretise(
         self, model: Model, like: np.ndarray | None = None, exact: bool = True
     ) -> Galerkin | Collocation:
-        potentials = [BoxField("potential", field, self.bounds) for field in model.potentials]
+        fields = [BoxField("potential", field, self.bounds) for field in model.potentials]
+        potentials = fields if like is None else cut_off(fields, self.axes, model, like)
         windows = []
         if model.dipoles is not None:
             windows = (
