@@ -36,6 +36,8 @@ _HUGE = 1e200
 _SOLID, _FLANK = 1e-17, 1e-29
 # A place within this share of the coordinates from the end of a stretch lies at that end.
 _AT_END = 1e-13
+# Rises that differ by this factor call for layers of their own.
+_APART = 10
 # A quick look takes one line in so many, and finds nothing if the differences there stay below the
 # second share of the potential.
 _QUICK_STRIDE, _PLAINLY_SMOOTH = 12, 1e-11
@@ -48,6 +50,7 @@ class Interface(NamedTuple):
 
     position: float
     rises: tuple[float, float]  # the most by which it is higher just below, and just above
+    lesser: tuple[tuple[float, float], ...] = ()  # far lower rises, elsewhere or for others
 
 
 class Features(NamedTuple):
@@ -276,7 +279,10 @@ def _merged(planes: list[Interface], distance: float) -> list[Interface]:
         if merged and plane.position - merged[-1].position < distance:
             last = merged.pop()
             rises = max(plane.rises[0], last.rises[0]), max(plane.rises[1], last.rises[1])
-            plane = Interface((last if any(last.rises) else plane).position, rises)
+            lesser = {last.rises, plane.rises, *last.lesser, *plane.lesser}
+            apart = [own for own in sorted(lesser) if (np.multiply(own, _APART) < rises).any()]
+            position = (last if any(last.rises) else plane).position
+            plane = Interface(position, rises, tuple(filter(any, apart)))
         merged.append(plane)
     return merged
 

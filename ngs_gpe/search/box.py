@@ -18,6 +18,8 @@ _FILLED = 0.25
 _WELLS = 1.5
 # A wall of this share of a hard one is entered by no more than the round-off of its position.
 _NEARLY_HARD = 1e-3
+# The ends of a periodic axis are compared at so many points on each other axis.
+_SEAM_POINTS = 50
 
 
 class BoxSurvey:
@@ -93,8 +95,12 @@ class BoxSurvey:
     def soft_planes(self) -> list[list[Interface]]:
         """The planes, were the potentials to end at `Cloud.hard_enough`."""
         most = self.cloud.hard_enough - self.cloud.mu
+
+        def softened(plane: Interface) -> Interface:
+            return Interface(plane.position, (min(plane.rises[0], most), min(plane.rises[1], most)))
+
         return [
-            [p._replace(rises=(min(p.rises[0], most), min(p.rises[1], most))) for p in planes]
+            [p if max(p.rises) < most else softened(p) for p in planes]
             for planes in self.features.planes
         ]
 
@@ -108,6 +114,16 @@ class BoxSurvey:
         if not self.has_planes:
             return [[] for _ in self.bounds]
         return self.soft_planes if softened and self.softens else self.features.planes
+
+    def seam(self, place: int, softened: bool) -> list[Interface]:
+        """The ends of a periodic axis as planes, since the potential may jump between them."""
+        axes = [probe_points(*ends, _SEAM_POINTS, axis) for axis, ends in enumerate(self.bounds)]
+        axes[place] = self.potentials[0].within[place]
+        rises = np.array([np.diff(field(axes), axis=place) for field in self._distinct])
+        most = self.cloud.hard_enough - self.cloud.mu if softened else np.inf
+        first, last = np.clip([-rises.min(), rises.max()], 0, most).tolist()
+        low, high = self.bounds[place].tolist()
+        return [Interface(low, (0.0, first)), Interface(high, (last, 0.0))]
 
     @cached_property
     def tails(self) -> list[tuple[Tail, Tail]]:

@@ -8,7 +8,7 @@ from ..fem.tensor.axis import Axis
 from ..geometry.domains import Box
 from .box import BoxSurvey
 from .start import Sizing
-from .walls import between, with_planes
+from .walls import between, with_layers, with_planes
 
 # The orders over the cloud, in its skirt, and where there is nothing. About half the final
 # resolution makes a cheap first level from which the rates still reach the tolerance.
@@ -80,6 +80,8 @@ def _axis(survey: BoxSurvey, box: Box, place: int, sizing: Sizing, coarseness: f
     mass = float(cloud.model.masses.max())
     healing = cloud.healing_length / math.sqrt(mass)
     lines = with_planes(lines, planes, mass, healing, [] if box.periodic[place] else hard)
+    if box.periodic[place]:
+        lines = with_layers(lines, survey.seam(place, sizing.softened), mass, healing, [])
 
     orders = np.full(len(lines) - 1, order)
     if not sizing.uniform:

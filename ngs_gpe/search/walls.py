@@ -46,7 +46,7 @@ def with_layers(
     least = THINNEST * np.abs(lines).max()
     wanted = [(wall, side, _HEALED * healing) for wall in walls for side in (-1, 1)]
     for plane, (end, side) in itertools.product(planes, enumerate((-1, 1))):
-        if rise := plane.rises[end]:
+        for rise in sorted({own[end] for own in (plane.rises, *plane.lesser)} - {0}):
             depth = 1 / math.sqrt(2 * mass * rise)
             resolved = bool(_LAYERS[0] * depth > least)
             wanted += [(plane.position, side, layer * depth) for layer in _LAYERS] * resolved

@@ -25,7 +25,7 @@ from ..stage import Task
 from .estimate import TensorEstimate, estimate
 from .planning import TensorPlan, plan
 from .trials import on_tensor_cells
-from .walls import cut_errors, depth_error, out_of_walls
+from .walls import cut_errors, out_of_walls, tail_errors
 
 # The quadrature of a smooth potential is checked once the error is within this factor of the goal.
 _NEARLY_THERE = 30
@@ -90,10 +90,8 @@ class TensorAdaptation(Adaptation[TensorEstimate, TensorPlan]):
             first, second = (self._local_energies(point, r) for r in (None, space.closer_rules()))
             noise = point.round_off / 4 * np.abs(first) / max(np.abs(first).sum(), 1e-300)
             self._misfits = QUADRATURE_SAFETY * np.maximum(np.abs(first - second) - noise, 0)
-            self._misfits += 0 if cuts is None else cuts
-        left_out = self._windows_for(space, point.u, self._goal)[1] + depth_error(
-            point, self._features.planes
-        )
+            self._misfits += tail_errors(point, self._potentials) + (0 if cuts is None else cuts)
+        left_out = self._windows_for(space, point.u, self._goal)[1]
         return left_out + (0.0 if self._misfits is None else float(self._misfits.sum()))
 
     def measure(self, point: Point) -> Measured:

@@ -5,13 +5,11 @@ import numpy as np
 from ...energy.functional import Point
 from ...fem.box_field import OnGrid
 from ...fem.ceilings import headroom
-from ...fem.features import Interface
+from ...fem.tensor.axis import BESIDE
 from ...fem.tensor.ceilings import CutOff
+from ...fem.tensor.space import TensorSpace
 from ...linalg.banded import along
 from .trials import on_tensor_cells
-
-# The p trial overlooks a tail that is this many times shorter than the spacing of the nodes.
-_UNSEEN = 10
 
 
 def out_of_walls(point: Point) -> Point:
@@ -39,20 +37,37 @@ def cut_errors(point: Point, potentials: list[OnGrid]) -> np.ndarray | None:
     return np.sum(errors, axis=0) if errors else None
 
 
-def depth_error(point: Point, planes: list[list[Interface]]) -> float:
-    """What u would gain in walls so high that no cell is thin enough to hold its tail."""
-    space, mass, error = on_tensor_cells(point), float(point.model.masses.min()), 0.0
-    for place, (axis, own) in enumerate(zip(space.axes, planes, strict=True)):
-        for plane in own:
-            line = int(np.abs(axis.breaks - plane.position).argmin())
-            for inside, rise in zip((line - 1, line), plane.rises, strict=True):
-                if not rise or not 0 < line < len(axis.orders):
-                    continue
-                depth = 1 / np.sqrt(2 * mass * rise)
-                if _UNSEEN * depth * axis.orders[inside] ** 2 < axis.lengths[inside]:
-                    sides = np.nextafter(axis.breaks[line], [-np.inf, np.inf])
-                    kink = np.diff(axis.table(sides, derivative=True), axis=0)
-                    squares = np.abs(along(kink, space.array(point.u), place + 1)) ** 2
-                    weights = space.node_weights.take([0], place) / axis.weights[0]
-                    error += depth / mass * float(np.sum(weights * squares))
-    return error
+def tail_errors(point: Point, potentials: list[OnGrid]) -> np.ndarray:
+    """(elements,): what u would gain in walls whose cells are too thick to hold its tail."""
+    space = on_tensor_cells(point)
+    errors = np.zeros(space.ndof)
+    for place, axis in enumerate(space.axes):
+        lines = np.flatnonzero(np.isin(axis.breaks[1:-1], axis.jumps)) + 1
+        for line in [*lines.tolist(), *[0] * axis.periodic]:
+            for potential, row, mass in zip(potentials, point.u, point.model.masses, strict=True):
+                _add_tail(errors.reshape(space.shape), space, place, line, potential, row, mass)
+    return space.by_cell(errors, np.add)
+
+
+def _add_tail(
+    errors: np.ndarray,
+    space: TensorSpace,
+    place: int,
+    line: int,
+    potential: OnGrid,
+    u: np.ndarray,
+    mass: float,
+) -> None:
+    """At one break: the kink of u, times the depth to which it enters the higher side."""
+    axis, points = space.axes[place], [axis.nodes for axis in space.axes]
+    beside = BESIDE * np.abs(axis.breaks).max()
+    points[place] = np.array([axis.breaks[line or -1] - beside, axis.breaks[line] + beside])
+    rises = np.diff(potential(points), axis=place).take(0, place)
+    kink = np.diff(axis.table(points[place], derivative=True), axis=0)
+    squares = np.abs(along(kink, u.reshape(space.shape), place).take(0, place)) ** 2
+    weights = space.node_weights.take(0, place) / axis.weights[0]
+    for interval, rise in ((line - 1) % len(axis.orders), -rises), (line, rises):
+        depths = 1 / np.sqrt(2 * mass * np.maximum(rise, 1e-200))
+        unseen = depths * axis.orders[interval] ** 2 < axis.lengths[interval]
+        node = min(np.searchsorted(axis.nodes, axis.breaks[interval]), len(axis) - 1)
+        np.moveaxis(errors, place, 0)[node] += unseen * depths * weights * squares / mass
