@@ -1,5 +1,7 @@
 """What is known of a problem in a box before any mesh is made."""
 
+import math
+
 import numpy as np
 
 from ..fem.box_field import BoxField, probe_points
@@ -18,6 +20,8 @@ _FILLED = 0.25
 _WELLS = 1.5
 # A wall of this share of a hard one is entered by no more than the round-off of its position.
 _NEARLY_HARD = 1e-3
+# At the edge of a wall of more than so many depths of the cloud, u is as good as singular.
+_JUTTING = 10
 # The ends of a periodic axis are compared at so many points on each other axis.
 _SEAM_POINTS = 50
 
@@ -114,6 +118,18 @@ class BoxSurvey:
         if not self.has_planes:
             return [[] for _ in self.bounds]
         return self.soft_planes if softened and self.softens else self.features.planes
+
+    @cached_property
+    def has_edges(self) -> bool:
+        """Whether walls on planes may jut into the cloud, as those of an obstacle do."""
+        cloud, high = self.cloud, _JUTTING * self.cloud.depth
+        if sum(any(max(p.rises) > high for p in own) for own in self.features.planes) < 2:
+            return False
+        for trap in cloud.potentials - cloud.offsets:
+            free = cloud.coordinates[:, trap < cloud.mu + high]
+            if math.prod(len(np.unique(x)) for x in free) > free.shape[1]:
+                return True
+        return False
 
     def seam(self, place: int, softened: bool) -> list[Interface]:
         """The ends of a periodic axis as planes, since the potential may jump between them."""

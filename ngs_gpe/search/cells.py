@@ -75,4 +75,6 @@ def _suits(survey: BoxSurvey, box: Box) -> bool:
         return False
     if dim == 3 or box.lines is not None:
         return True
+    if survey.has_edges:  # Triangles can be graded towards a corner.
+        return False
     return abs(survey.cloud.spin) * survey.cloud.volume / math.pi > _MANY_VORTICES

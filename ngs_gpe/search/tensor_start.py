@@ -98,7 +98,10 @@ class TensorStart(Start):
         return made, lambda: partial(_rebuilt, packing.pack(self.task.problem), sizing)
 
     def adaptation(self, lowest: bool) -> TensorAdaptation:
-        return TensorAdaptation(self.task, lowest, self.survey.potentials, self.survey.features)
+        survey = self.survey
+        return TensorAdaptation(
+            self.task, lowest, survey.potentials, survey.features, survey.has_edges
+        )
 
     def _holding(
         self, axes: list[Axis], guess: Guess, aim: float, to_the_ends: bool

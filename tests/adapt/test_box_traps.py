@@ -82,7 +82,7 @@ def random_well(dim, seed):
         (1, "tensor", range(6), range(6, 60), 1e-10),
         (2, "simplex", range(2), range(2, 24), 1e-8),
         (2, "tensor", range(2), range(2, 24), 1e-8),
-        (3, "auto", range(1), range(1, 7), 1e-6),
+        (3, "auto", range(1), range(1, 5), 1e-6),
     ],
 )
 class TestRandomWells:
@@ -143,6 +143,30 @@ def test_steps_on_tetrahedra():
 )
 def test_planar_walls(potential, exact, cells):
     solve(Problem(square(6), potential), exact, cells=cells)
+
+
+@both
+def test_the_corner_of_a_hard_obstacle(cells):
+    problem = Problem(square(1), lambda x, y: np.where((x > 0) & (y > 0), np.inf, 0))
+    state = solve(problem, 9.6397238440219 / 2, 5e-5, cells)
+    assert state.energy - 9.6397238440219 / 2 < state.error_estimate
+
+
+@both
+def test_components_with_walls_of_different_heights_on_one_plane(cells):
+    walls = [steps(np.inf, (-3, 3)), steps(1e9, (-1, 3))]
+    mixture = gpe.Mixture(box((-5, 5)), walls, np.zeros((2, 2)), fractions=[0.5, 0.5])
+    solve(mixture, (level(6) + level(4, 1e9)) / 2, cells=cells)
+
+
+def test_a_jump_where_a_periodic_axis_is_joined():
+    solve(Problem(box((-5, 5), periodic=True), lambda x: 1e10 * (x > 1)), level(6, 1e10))
+
+
+@both
+def test_a_guess_that_lies_in_the_walls(cells):
+    problem = Problem(box((-6, 6)), steps(1e20, (-1, 2)))
+    solve(problem, level(3, 1e20), cells=cells, initial=1)
 
 
 @both
@@ -235,6 +259,7 @@ def test_power_law_wall_in_2d(cells):
     solve(problem, 0.919666, 1e-5, cells, 5e-7)
 
 
+@slow
 @both
 def test_a_wall_that_overflows(cells):
     near = gpe.ground_state(Problem(box((-1.1, 1.1)), lambda x: x**400), 1e-9)

@@ -47,15 +47,21 @@ class TensorAdaptation(Adaptation[TensorEstimate, TensorPlan]):
     Args:
         potentials: Those of the components.
         features: Where they are not smooth.
+        edges: Their walls jut into the cloud.
     """
 
     def __init__(
-        self, task: Task, lowest: bool, potentials: Sequence[BoxField], features: Features
+        self,
+        task: Task,
+        lowest: bool,
+        potentials: Sequence[BoxField],
+        features: Features,
+        edges: bool,
     ) -> None:
         super().__init__(task, lowest)
         self._model, self._fields, self._features = task.problem.model, potentials, features
         self._potentials: list[OnGrid] = [*potentials]
-        self._rough = len(features.spots) > 0
+        self._rough, self._edges = len(features.spots) > 0, edges
         self._goal = self._error = 0.0
         self._windows: list[Window] = []
         self._misfits: np.ndarray | None = None
@@ -75,7 +81,7 @@ class TensorAdaptation(Adaptation[TensorEstimate, TensorPlan]):
         return point
 
     def estimate(self, point: Point) -> TensorEstimate:
-        seen = estimate(point, self.functional, self.task.clock)
+        seen = estimate(point, self.functional, self.task.clock, self._edges)
         self._error = seen.total
         return seen
 

@@ -40,12 +40,18 @@ class TensorEstimate(NamedTuple):
         return float(sum(errors.sum() for errors in self.errors))
 
 
-def estimate(point: Point, discretise: Discretiser, clock: Clock) -> TensorEstimate:
-    """Run the p trial everywhere, and the h trial where slow decay casts doubt on it."""
+def estimate(
+    point: Point, discretise: Discretiser, clock: Clock, edges: bool = False
+) -> TensorEstimate:
+    """Run the p trial everywhere, and the h trial where slow decay casts doubt on it.
+
+    Args:
+        edges: Walls jut into the cloud, so that u is singular on the planes of their jumps.
+    """
     space = on_tensor_cells(point)
     more = [np.where(axis.orders < _LOW_ORDER, _MORE // 2, _MORE) for axis in space.axes]
     raised = [a.changed(a.breaks, a.orders + m) for a, m in zip(space.axes, more, strict=True)]
-    p_trial = trial(point, raised, discretise, clock)
+    p_trial = trial(point, raised, discretise, clock, edges)
     # What the quadrature at the nodes adds has no place of its own, and goes with the rest.
     gains = [slab + 1e-300 for slab in p_trial.slabs]
     scale = max(p_trial.total / sum(gain.sum() for gain in gains), 1)
@@ -58,7 +64,8 @@ def estimate(point: Point, discretise: Discretiser, clock: Clock) -> TensorEstim
         left = (energies * (beyond > 0)).sum(axis=1) / (top + 1e-300)
         rates.append(np.clip(left ** (1 / added), _FASTEST, _SLOWEST))
         ratio = axis.orders / (axis.orders + added)
-        rough = left > ratio**_ROUGH_POWER
+        singular = np.isin(axis.breaks, axis.jumps) & edges
+        rough = (left > ratio**_ROUGH_POWER) | singular[1:] | singular[:-1]
         errors.append(
             scale * gain / (1 - np.maximum(rates[-1] ** added, rough * ratio**_ALGEBRAIC))
         )
@@ -69,7 +76,7 @@ def estimate(point: Point, discretise: Discretiser, clock: Clock) -> TensorEstim
     h_decay, h_wins = np.full(len(space.orders), np.nan), doubtful
     if any(marks.any() for marks in doubtful) and not clock.expired:
         split = [halved(a, marks, a.orders) for a, marks in zip(space.axes, doubtful, strict=True)]
-        h_trial, h_wins = trial(point, split, discretise, clock), []
+        h_trial, h_wins = trial(point, split, discretise, clock, edges), []
         h_decay = np.where(space.by_element(doubtful, np.maximum), h_trial.elements, np.nan)
         for place, (axis, gain) in enumerate(zip(space.axes, h_trial.slabs, strict=True)):
             errors[place] *= np.clip(gain / errors[place], 1, _MOST_ADVANTAGE)

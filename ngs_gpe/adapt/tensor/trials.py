@@ -24,6 +24,8 @@ from ..decays import Trial
 
 # A trial ends when this share of its first gain is left, or after so many steps.
 _LEFT, _STEPS = 0.03, 12
+# The preconditioner does not know of an obstacle, so a trial then goes on for longer.
+_PATIENT_LEFT, _PATIENT_STEPS = 0.003, 60
 
 # Gives the energy on a space.
 Discretiser = Callable[[TensorSpace], Functional]
@@ -52,12 +54,15 @@ def on_tensor_cells(point: Point) -> TensorSpace:
     return point.space
 
 
-def trial(point: Point, axes: list[Axis], discretise: Discretiser, clock: Clock) -> Gains:
+def trial(
+    point: Point, axes: list[Axis], discretise: Discretiser, clock: Clock, patient: bool = False
+) -> Gains:
     """Minimise on the product of `axes`, which holds the space of `point`."""
     space, finer = on_tensor_cells(point), TensorSpace(axes)
     start = discretise(finer).at(finer.interpolate(space, point.u))
-    minimiser, before, residual = Lbfgs(plain_metric(start), share=_LEFT), start.u, start.residual
-    end, _, left = minimiser.minimise(start, 0.0, _STEPS, clock)
+    share, steps = (_PATIENT_LEFT, _PATIENT_STEPS) if patient else (_LEFT, _STEPS)
+    minimiser, before, residual = Lbfgs(plain_metric(start), share=share), start.u, start.residual
+    end, _, left = minimiser.minimise(start, 0.0, steps, clock)
     u, correction = end.u, combination((1, end.u), (-1, before))
     del start, end, minimiser
     slabs, elements = [], np.zeros(space.cell_shape)
