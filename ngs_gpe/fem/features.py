@@ -28,6 +28,11 @@ _CANDIDATES, _ROUNDS = 128, 5
 # As shares of a hard wall: what lies wholly above the first is never reached, and a smooth rise
 # above the second is the flank of a wall and not of a narrow peak.
 _SOLID, _FLANK = 1e-17, 1e-29
+# Rises that differ by this factor call for layers of their own.
+_APART = 10
+# A quick look takes one line in so many, and finds nothing if the differences there stay below the
+# second share of the potential.
+_QUICK_STRIDE, _PLAINLY_SMOOTH = 12, 1e-11
 # More grid lines than this on an axis would make too large a first space.
 _MOST_PLANES = {1: 500, 2: 32, 3: 16}
 

@@ -18,11 +18,6 @@ SAME_PLANE, _ASIDE = 1e-9, 1e-4
 HUGE = 1e200
 # A place within this share of the coordinates from the end of a stretch lies at that end.
 _AT_END = 1e-13
-# Rises that differ by this factor call for layers of their own.
-_APART = 10
-# A quick look takes one line in so many, and finds nothing if the differences there stay below the
-# second share of the potential.
-_QUICK_STRIDE, _PLAINLY_SMOOTH = 12, 1e-11
 
 
 class Trace(NamedTuple):
