@@ -89,7 +89,7 @@ class BoxField:
             return None
         if _formula_degree(self.field) < _DEGREE:
             return core
-        rim = [np.linspace(*ends, _DEGREE) for ends in self.within]
+        rim = [np.linspace(low, high, _DEGREE) for low, high in self.within]
         for axes, values in ((rim, self.sample(rim)), self.probes):
             if np.abs(self._expand(core, axes) - values).max() > allowed:
                 return None

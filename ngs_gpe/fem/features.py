@@ -92,8 +92,9 @@ def may_have_planes(field: BoxField) -> bool:
         return field.polynomial is None
     count, heights, worst = round(math.sqrt(PROBES[2])), [], 0.0
     for axis in range(2):
-        axes = [probe_points(*field.bounds[1 - axis], count // _QUICK_STRIDE, 1 - axis)]
-        axes.insert(axis, np.linspace(*field.within[axis], count))
+        (low, high), (first, last) = field.within[axis], field.bounds[1 - axis]
+        axes = [probe_points(first, last, count // _QUICK_STRIDE, 1 - axis)]
+        axes.insert(axis, np.linspace(low, high, count))
         values = np.maximum(np.moveaxis(field(axes), axis, -1), -HUGE)
         worst = max(worst, np.abs(np.diff(values, ORDER)).max() / 2**ORDER)
         heights.append(_typical(field, values, []))

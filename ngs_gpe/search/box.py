@@ -133,7 +133,7 @@ class BoxSurvey:
 
     def seam(self, place: int, softened: bool) -> list[Interface]:
         """The ends of a periodic axis as planes, since the potential may jump between them."""
-        axes = [probe_points(*ends, _SEAM_POINTS, axis) for axis, ends in enumerate(self.bounds)]
+        axes = [probe_points(a, b, _SEAM_POINTS, axis) for axis, (a, b) in enumerate(self.bounds)]
         axes[place] = self.potentials[0].within[place]
         rises = np.array([np.diff(field(axes), axis=place) for field in self._distinct])
         most = self.cloud.hard_enough - self.cloud.mu if softened else np.inf

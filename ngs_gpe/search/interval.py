@@ -48,7 +48,7 @@ def with_jumps(grid: Triangulation, cloud: Cloud) -> Triangulation:
     lines = np.union1d(lines, [plane.position for plane in planes])
     lines = with_layers(lines, planes, mass, cloud.healing_length / math.sqrt(mass), [])
 
-    points, cells, regions = list(x), [], []
+    points, cells, regions = list(x), list[tuple[int, int]](), list[int]()
     for ends, region in zip(grid.vertices, grid.simplices.regions, strict=True):
         low, high = ends[np.argsort(x[ends])]
         inner = lines[np.searchsorted(lines, x[low], "right") : np.searchsorted(lines, x[high])]

@@ -271,7 +271,7 @@ def test_a_wall_that_overflows(cells):
     [
         (square(4), 2.3, "simplex"),
         (square(4), 2.3, "tensor"),
-        (gpe.disc(1), 0.97, "auto"),
+        pytest.param(gpe.disc(1), 0.97, "auto", marks=slow),
         (gpe.disc(1), 0.999, "auto"),
     ],
 )

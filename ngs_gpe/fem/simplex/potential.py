@@ -62,7 +62,7 @@ class Potential:
         peaks: np.ndarray | None,
         degrees: np.ndarray | None,
         budget: float,
-        headroom: float,
+        headroom: float = np.inf,
     ) -> None:
         grid, dim = space.triangulation, space.dim
         self._field, self._grid, self._orders, self.headroom = field, grid, space.orders, headroom
