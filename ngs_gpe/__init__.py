@@ -25,6 +25,8 @@ from .analysis.observables import ColumnDensity
 from .analysis.stability import Stability, Verdict
 from .analysis.vortices import Vortex, VortexLine
 from .driver import ground_state
+from .dynamics.evolution import Evolution
+from .dynamics.running import evolve, release
 from .energy.energy import Energy
 from .fem.space import HpSpace, refine
 from .geometry.domains import ball, box, disc, read_mesh
@@ -47,6 +49,7 @@ from .records import (
     SaddleWarning,
     StopReason,
 )
+from .snapshot import Snapshot
 from .state import State
 from .storage import load
 from .studies import Failure, Sweep, sweep
@@ -71,6 +74,7 @@ __all__ = [
     "Energy",
     "EnergyParts",
     "ErrorParts",
+    "Evolution",
     "Excitations",
     "Failure",
     "GradientFlow",
@@ -87,6 +91,7 @@ __all__ = [
     "Refinement",
     "SaddleWarning",
     "Search",
+    "Snapshot",
     "Stability",
     "State",
     "StopReason",
@@ -99,6 +104,7 @@ __all__ = [
     "ball",
     "box",
     "disc",
+    "evolve",
     "examples",
     "ground_state",
     "load",
@@ -108,6 +114,7 @@ __all__ = [
     "plot_states",
     "read_mesh",
     "refine",
+    "release",
     "sweep",
     "tabulated",
 ]

@@ -35,6 +35,7 @@ class StopReason(enum.Enum):
     STALLED = "stalled"
     COLLAPSE = "collapse"
     INTERRUPTED = "interrupted"
+    ROUGH_START = "rough_start"
 
     @property
     def converged(self) -> bool:
@@ -62,6 +63,8 @@ _EXPLANATIONS = {
     "stalled": "more work did not lower the error estimate",
     "collapse": "the condensate collapses: the attraction is too strong for a minimum to exist",
     "interrupted": "the solve was interrupted",
+    "rough_start": "the start is rougher than the tolerance; solve a ground state to tol², "
+    "and let a function be smooth and vanish on the wall",
 }
 
 

@@ -5,12 +5,15 @@ import math
 import numpy as np
 
 from .records import StopReason
+from .snapshot import Snapshot, explanation
 from .state import State
 from .tables import Table
 
 
 def caption(state: State, leading: bool = False) -> str:
     """One line about a state, for a picture. It is `leading` an unfinished search, or a level."""
+    if isinstance(state, Snapshot):
+        return _snapshot_caption(state)
     energy = _digits(state.energy, state.error_estimate, guard=1)
     parts = [
         _parameters(state),
@@ -25,6 +28,8 @@ def caption(state: State, leading: bool = False) -> str:
 
 def state_table(state: State) -> Table:
     """What `print` and a notebook show of a state."""
+    if isinstance(state, Snapshot):
+        return _snapshot_table(state)
     last, error, reason = state.history[-1], state.error_estimate, state.stop_reason
     low, high = state.orders.min(), state.orders.max()
     orders = f"order {low}" if low == high else f"orders {low} to {high}"
@@ -71,6 +76,33 @@ def _component_rows(state: State, error: float) -> list[tuple[str, str]]:
         return [("fractions", fractions), ("chemical potentials μ", potentials)]
     own = [("fraction", f"{fractions} of a mixture, whose energy this is")]
     return [*own * bool(np.ndim(state.beta)), ("chemical potential μ", potentials)]
+
+
+def _snapshot_caption(snapshot: Snapshot) -> str:
+    parts = [_parameters(snapshot), f"t = {snapshot.time:.6g}", f"E = {_moving_energy(snapshot)}"]
+    return " · ".join(parts + ["not converged"] * (not snapshot.converged))
+
+
+def _snapshot_table(snapshot: Snapshot) -> Table:
+    last, released = snapshot.history[-1], snapshot.method == "release"
+    momentum = round(snapshot.angular_momentum, 6) + 0.0
+    verdict = "yes" if snapshot.converged else "no"
+    rows = [
+        ("time of flight" if released else "time", f"{snapshot.time:.12g}"),
+        ("energy E", _moving_energy(snapshot)),
+        ("error estimate", f"{snapshot.error_estimate:.1e} in L² (tol = {snapshot.tol:g})"),
+        ("converged", f"{verdict}: {explanation(snapshot.stop_reason)}"),
+        *_component_rows(snapshot, 0)[:1] * bool(np.ndim(snapshot.beta)),
+        *([("angular momentum L", f"{momentum:.6f}")] if snapshot.dim > 1 else []),
+        ("dofs", f"{snapshot.ndof:,}"),
+        ("run", f"{_count(last.steps, 'step')} in {last.seconds:.2f} s"),
+    ]
+    return Table(f"Snapshot in {snapshot.dim}D, {_parameters(snapshot)}", rows)
+
+
+def _moving_energy(snapshot: Snapshot) -> str:
+    """Away from a minimum, the energy's error is of the order of the function's."""
+    return _digits(snapshot.energy, snapshot.error_estimate * abs(snapshot.energy), guard=1)
 
 
 def _parameters(state: State) -> str:

@@ -19,7 +19,7 @@ LAYERS = [
     "adapt",
     "analysis",
     "search",
-    "state summaries modes spectrum",
+    "state snapshot summaries modes spectrum",
     "storage",
     "driver opening run dynamics",
     "cli studies views __main__",
@@ -30,7 +30,7 @@ TREES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_bytes())
     for path in PACKAGE.rglob("*.py")
 }
-# The one exception: methods of a state and of its modes, and `Problem.plot`, call up to these.
+# The one exception: methods of a state, its modes and its runs, and `Problem.plot`, call up to these.
 PICTURES_FILES_AND_SUMMARIES = {"views", "storage", "summaries"}
 # These record or print β.
 RECORDERS = {"storage.states", "storage.exports", "summaries"}
@@ -62,7 +62,7 @@ def targets(module, node):
 
 
 def is_excepted(scope, target):
-    results = *ngs_gpe.State.__mro__, ngs_gpe.Excitations, ngs_gpe.Mode
+    results = *ngs_gpe.State.__mro__, ngs_gpe.Excitations, ngs_gpe.Mode, ngs_gpe.Evolution
     of_state = len(scope) == 2 and scope[0] in {kind.__name__ for kind in results}
     return (of_state or scope == ("Problem", "plot")) and top(
         target

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..fem.space import HpSpace, Weighted
+from ..fem.tensor.lens import LensedSpace, lensed_overlap
 from ..fem.tensor.space import TensorSpace
 
 # One function has kinks inside the elements of the other, so a rule takes about so many points.
@@ -28,6 +29,8 @@ class Function(NamedTuple):
 def overlap(first: Function, second: Function) -> complex:
     """∫ ū v, summed over the rows. A periodic function counts within its box alone."""
     if isinstance(first.space, TensorSpace) and isinstance(second.space, TensorSpace):
+        if isinstance(first.space, LensedSpace) or isinstance(second.space, LensedSpace):
+            return lensed_overlap(first.space, first.u, second.space, second.u)
         return first.space.overlap(first.u, second.space, second.u)
     if first.space is second.space:
         return sum(

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..model import packing
 from ..records import EnergyParts, ErrorParts, Level, Minimum, Refinement, StopReason, energy_parts
+from ..snapshot import Snapshot
 from ..state import State
 from ..version import __version__
 from .archive import Archive, naming, require
@@ -51,6 +52,8 @@ def encode_state(state: State) -> Archive:
     header |= {"beta": np.asarray(state.beta, float).tolist()}
     header |= {name: getattr(state, name) for name in _RECORDS}
     header |= {"stop_reason": state.stop_reason.value, "written_by": f"ngs_gpe {__version__}"}
+    if isinstance(state, Snapshot):
+        header["time"] = float(state.time)
     marks: dict[str, np.ndarray] = {
         name: np.asarray(getattr(state.refinement, name), {"f": float, "b": bool, "i": int}[kind])
         for name, kind in _MARKS.items()
@@ -61,6 +64,8 @@ def encode_state(state: State) -> Archive:
 def decode_state(archive: Archive) -> State:
     """The state in `archive`, which is not trusted."""
     header = archive.header
+    if "motion" in header:
+        raise ValueError("this is a checkpoint of evolve; load the snapshots in its folder")
     scalars = {name: entry(header, name, kind) for name, kind in _SCALARS.items()}
     reason = entry(header, "stop_reason", str)
     require(reason in {known.value for known in StopReason}, "the stop reason is unknown")
@@ -69,7 +74,10 @@ def decode_state(archive: Archive) -> State:
     space, coefficients = decode_function(archive)
     count = len(space.orders)
     marks = {name: archive.array(name, kind, count, finite=False) for name, kind in _MARKS.items()}
-    return State(
+    if "time" in header:
+        scalars["time"] = entry(header, "time", float)
+        require(0 <= scalars["time"] < np.inf, "the time is out of range")
+    return (Snapshot if "time" in header else State)(
         problem=None,
         beta=_beta(header, coefficients),
         space=space,

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..fem.tensor.axis import Axis
+from ..fem.tensor.lens import LensedSpace
 from ..fem.tensor.space import MAX_ORDER, TensorSpace
 from .archive import Archive, require
 from .entries import entry
@@ -19,6 +20,8 @@ def encode_tensor(space: TensorSpace, u: np.ndarray) -> Archive:
     for name, axis in zip("xyz", space.axes, strict=False):
         arrays |= {f"{name}_breaks": axis.breaks, f"{name}_orders": axis.orders}
         arrays[f"{name}_jumps"] = axis.jumps
+    if isinstance(space, LensedSpace):
+        arrays |= {"lens_centre": space.centre, "lens_curvature": space.curvature}
     return Archive({"dim": space.dim, "periodic": [a.periodic for a in space.axes]}, arrays)
 
 
@@ -42,4 +45,8 @@ def decode_tensor(archive: Archive, components: int) -> tuple[TensorSpace, np.nd
         math.prod(len(axis.orders) for axis in axes) <= 8 * values.size, "it has too many cells"
     )
     require(values.any(), "the function is zero")
+    if "lens_centre" in archive.arrays:
+        centre = archive.array("lens_centre", "f", dim)
+        curvature = archive.array("lens_curvature", "f", components, dim)
+        return LensedSpace(axes, centre, curvature), values.reshape(components, -1)
     return TensorSpace(axes), values.reshape(components, -1)

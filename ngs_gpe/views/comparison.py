@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..model.units import Gas
+from ..snapshot import Snapshot
 from ..state import State
 from ..studies.results import Sweep, symbol
 from .canvas import WIDE, new_figure
@@ -139,6 +140,8 @@ def _members(states: Any) -> tuple[list[State | None], list[str]]:
         return members, [str(name) for name in states]
     if isinstance(states, Sweep):
         return members, [f"{symbol(states.parameter)} = {value:g}" for value in states.values]
+    if all(isinstance(state, Snapshot) for state in members):
+        return members, [f"t = {state.time:g}" for state in members]
     varied = varied_numbers(found)
     return members, [
         ", ".join(f"{symbol(name)} = {getattr(state, name):g}" for name in varied if state)

@@ -26,19 +26,21 @@ if TYPE_CHECKING:
 _MOST_FRAMES = 24
 
 
-def show(states: Sequence[State], style: Style, filename: PathLike | None) -> Path | None:
+def show(
+    states: Sequence[State], style: Style, filename: PathLike | None, slider: str = "level"
+) -> Path | None:
     """Show the last of the `states`, with a slider if there are more. Returns the page, if any."""
     if filename is None and in_notebook():
         view = _notebook_view(style)
         if len(states) > 1:
-            view.add_slider(states)
+            view.add_slider(states, slider)
         view.show(states[-1])
         return None
     path = None if filename is None else page_path(filename)
     places = np.linspace(0, len(states) - 1, min(len(states), _MOST_FRAMES)).round().astype(int)
     frames = [style.frame(states[place], min(1, 4 / len(places))) for place in places]
     path = path or _announced_page(style)
-    write_page(path, frames)
+    write_page(path, frames, slider=slider)
     return path
 
 

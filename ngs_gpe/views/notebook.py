@@ -48,10 +48,12 @@ class NotebookView:
         """Take a place in the current cell, for states that come later."""
         self._display({"text/plain": ""})
 
-    def add_slider(self, states: Sequence[State]) -> None:
+    def add_slider(self, states: Sequence[State], name: str) -> None:
         """Let the widget slide through the `states`. The still stays as it is."""
         if self._panel is not None:
-            self._panel.add_slider(len(states), lambda place: self._style.frame(states[place]))
+            self._panel.add_slider(
+                len(states), lambda place: self._style.frame(states[place]), name
+            )
 
     def _display(self, still: dict[str, str]) -> None:
         if self._panel is not None:

@@ -19,12 +19,15 @@ def page_path(path: PathLike) -> Path:
     return target
 
 
-def write_page(path: Path, frames: Sequence[Scene], reloading: bool = False) -> None:
+def write_page(
+    path: Path, frames: Sequence[Scene], reloading: bool = False, slider: str = "level"
+) -> None:
     """Write a page that shows the last of the `frames`, and a slider if there are several."""
     template = Template(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
     text = template.substitute(
         title=html.escape(frames[-1]["overlay"]["title"] or "ngs_gpe"),
         reloading='<meta http-equiv="refresh" content="5">' if reloading else "",
+        slider=slider,
         webgui="" if "image" in frames[-1] else _webgui(),
         # With no "<" in it, no text can end the script element that holds it.
         frames=json.dumps(frames).replace("<", "\\u003c"),

@@ -49,10 +49,10 @@ class Panel:
         self.box.children, self._shown = (view, *controls), form
         old.close()
 
-    def add_slider(self, count: int, frame_at: Callable[[int], Scene]) -> None:
+    def add_slider(self, count: int, frame_at: Callable[[int], Scene], name: str) -> None:
         """Add a slider over `count` frames, which stands at the last."""
         slider = ipywidgets.IntSlider(
-            count - 1, 0, count - 1, continuous_update=False, description="level", readout=False
+            count - 1, 0, count - 1, continuous_update=False, description=name, readout=False
         )
         slider.layout.width = "95%"
         slider.observe(lambda change: self.show(frame_at(change["new"])), "value")

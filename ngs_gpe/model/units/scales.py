@@ -40,6 +40,14 @@ class Gas(ABC):
         """An energy for each atom, or a chemical potential, as E / k_B in nK."""
         return _scaled(energy, constants.h * self._unit_hz / constants.k / constants.nano)
 
+    def milliseconds(self, time: Values) -> Values:
+        """A time of the problem in ms. `milliseconds(1)` is 1 / ωₓ."""
+        return _scaled(time, 1 / (2 * math.pi * self._unit_hz * constants.milli))
+
+    def from_milliseconds(self, milliseconds: Values) -> Values:
+        """A time in ms as one of the problem, for `evolve` and `release`."""
+        return _scaled(milliseconds, 1 / self.milliseconds(1.0))
+
     @property
     def _length(self) -> float:
         """ℓ in metres."""

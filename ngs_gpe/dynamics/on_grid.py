@@ -1,0 +1,251 @@
+"""A uniform grid around the cloud, which grows and gets finer as the cloud needs it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from ..fem.tensor.axis import Axis
+from ..fem.tensor.space import TensorSpace
+from ..geometry.domains import Box
+from ..lazy import cached_property
+from ..linalg.banded import Banded
+from .equation import Equation
+from .implicit import Lobatto
+from .resolution import Held, Propagator, Resolution, TooRough
+from .splitting import GridOperator, Splitting
+from .start import SURVEY, Start
+from .waves import WaveGrid
+
+# The fine grid holds waves this much shorter than the companion's. It grows by the same factor.
+_FINER = 1.25
+# This share of the window, at an end that is no wall, is to stay empty. The companion has half.
+_RIM = 1 / 12
+# An end moves out by this share of the window, and on to a wall that is then within the same.
+_GROWTH = 0.15
+# The fewest and the most points on an axis, which has dense matrices; and in all, by default.
+_FEWEST, _MOST, _MOST_POINTS = 12, 4096, {1: 4096, 2: 1_500_000, 3: 8_000_000}
+# Of a survey's waves, this share is free enough of aliasing to be believed.
+_BELIEVED = 0.8
+# A spectrum whose tail falls by less than this in an octave is that of a kink or a jump. That is
+# judged once the tail is below the second number, and the axis has the third number of points.
+_SLOW, _FAINT, _JUDGED = 12, 0.03, {1: 512, 2: 192, 3: 96}
+# Snapshots have intervals of this order.
+_ORDER = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A window (d, 2), and the highest wave number (d,) that the companion holds on each axis."""
+
+    equation: Equation
+    window: np.ndarray
+    reach: np.ndarray
+
+    @cached_property
+    def limits(self) -> np.ndarray:
+        """(d, 2): where the window must end."""
+        return limits_of(self.equation)
+
+    @cached_property
+    def rims(self) -> np.ndarray:
+        """(d, 2): the width of the rim at each end."""
+        return _RIM * np.diff(self.window) * (self.window != self.limits)
+
+    @cached_property
+    def grids(self) -> tuple[WaveGrid, WaveGrid]:
+        """The fine one and the companion."""
+        inner, periodic = self.window + self.rims * [0.5, -0.5], self.equation.domain.periodic
+        lengths, shorter = np.diff(self.window)[:, 0], np.diff(inner)[:, 0]
+        few = _fast(self.reach * shorter / np.pi)
+        many = _fast(_FINER * few * lengths / shorter)
+        return WaveGrid.on(self.window, many, periodic), WaveGrid.on(inner, few, periodic)
+
+    def fits(self, max_dofs: int | None) -> bool:
+        """Whether the fine grid is within the limits."""
+        grid = self.grids[0]
+        return max(grid.shape) <= _MOST and grid.ndof <= (max_dofs or _MOST_POINTS[grid.dim])
+
+
+class OnGrid(Resolution):
+    """The companion has longer waves, and a smaller window."""
+
+    def __init__(self, layout: Layout, max_dofs: int | None, roughness: float = 0.0) -> None:
+        self._layout, self._max_dofs, self.roughness = layout, max_dofs, roughness
+        self._equation, (self._grid, self._companion) = layout.equation, layout.grids
+        self._operators = [GridOperator(self._equation, grid) for grid in layout.grids]
+        self.fine, self.coarse = map(self._propagator, self._operators)
+        self._lifts = list(map(Banded, self._companion.tables([a.nodes for a in self._grid.axes])))
+
+    @classmethod
+    def fitted(
+        cls, equation: Equation, start: Start, allowed: float, max_dofs: int | None, stretch: float
+    ) -> "OnGrid":
+        """The smallest that holds `start` to within `allowed`.
+
+        Its waves reach at most `stretch` times as far as those that stand out from the start's
+        own error. Raises TooRough if elements would do better.
+        """
+        layout, roughness = _survey(equation, start, allowed, max_dofs, stretch)
+        limited = not layout.fits(max_dofs)
+        while not layout.fits(max_dofs) and max(layout.grids[1].shape) > _FEWEST:
+            layout = replace(layout, reach=layout.reach / 1.1)
+        if not layout.fits(max_dofs):
+            raise ValueError(f"max_dofs must be at least {layout.grids[0].ndof}, not {max_dofs}")
+        own = cls(layout, max_dofs, roughness * (roughness > allowed))
+        own.limited = limited
+        return own
+
+    def lifted(self, v: np.ndarray) -> np.ndarray:
+        array = self._companion.array(v)
+        for place, matrix in enumerate(self._lifts, 1):
+            array = matrix.along(array, place)
+        return array.reshape(len(v), -1)
+
+    def confined(self, v: np.ndarray) -> np.ndarray:
+        inside = self._operators[1].inside
+        return v if inside is None else v * inside.ravel()
+
+    def improved(self, u: np.ndarray, allowed: float) -> "OnGrid | None":
+        grid, layout, operator = self._grid, self._layout, self._operators[0]
+        array, window, reach = grid.array(u), layout.window.copy(), layout.reach.copy()
+        if operator.inside is not None and self.fine.norm(u * ~operator.inside.ravel()) > allowed:
+            raise TooRough
+        for place, axis in enumerate(grid.axes):
+            held = np.pi / self._companion.axes[place].step
+            gauged = [array * operator.gauges[place]] if place in operator.gauges else []
+            for waves, tail in (grid.tail(own, place) for own in (array, *gauged)):
+                if np.interp(held, waves, tail) > allowed:
+                    if self._equation.frame is None and _is_slow(waves, tail, held, grid.dim):
+                        raise TooRough
+                    reach[place] = _FINER * held
+            if layout.rims[place].any():
+                profile, gaps = (
+                    grid.profile(array, place),
+                    np.abs(axis.nodes - window[place, :, None]),
+                )
+                full = (gaps < layout.rims[place, :, None]) @ profile > allowed**2
+                window[place] += _GROWTH * (axis.high - axis.low) * full * [-1, 1]
+        if (window == layout.window).all() and (reach == layout.reach).all():
+            return None
+        wider = Layout(self._equation, _snapped(window, layout.limits), reach)
+        if not wider.fits(self._max_dofs):
+            self.limited = True
+            return None
+        return OnGrid(wider, self._max_dofs, self.roughness)
+
+    def held(self, u: np.ndarray, allowed: float) -> Held:
+        """On tensor cells, which reach to the walls of a box."""
+        grid, equation, axes = self._grid, self._equation, []
+        walled = isinstance(equation.domain, Box) and equation.frame is None
+        ends = equation.bounds if walled else grid.bounds
+        misfit, share = 0.0, allowed / math.sqrt(grid.dim)
+        for place, own in enumerate(grid.axes):
+            lines = (
+                np.moveaxis(grid.array(u), place + 1, 0).copy().reshape(len(own), -1).view(float)
+            )
+            count = math.ceil(len(own) / _ORDER)
+            while True:
+                inner = np.linspace(own.low, own.high, count + 1)
+                breaks = np.union1d(inner, ends[place])
+                orders = np.where((breaks[:-1] < own.low) | (breaks[1:] > own.high), 1, _ORDER)
+                axis = Axis(breaks, orders, own.periodic)
+                there_and_back = axis.table(own.nodes) @ (own.table(axis.nodes) @ lines)
+                error = np.linalg.norm(there_and_back - lines) * math.sqrt(grid.volume)
+                if error <= share or count * _ORDER > 2 * len(own):
+                    break
+                count = math.ceil(_FINER * count)
+            axes.append(axis)
+            misfit = math.hypot(misfit, error)
+        space = TensorSpace(axes)
+        return Held(space, space.interpolate(grid, u), misfit)
+
+    def _propagator(self, operator: GridOperator) -> Propagator:
+        return Lobatto(operator) if self._equation.damping else Splitting(operator)
+
+
+def limits_of(equation: Equation) -> np.ndarray:
+    """(d, 2): the walls, which free flight has not."""
+    if equation.frame is None:
+        return equation.bounds
+    return np.where(np.array(equation.domain.periodic)[:, None], equation.bounds, [-np.inf, np.inf])
+
+
+def _survey(
+    equation: Equation, start: Start, allowed: float, max_dofs: int | None, stretch: float
+) -> tuple[Layout, float]:
+    """Sample the start on ever closer and finer grids. Also gives the norm that is left out."""
+    dim, limits, periodic = equation.model.dim, limits_of(equation), equation.domain.periodic
+    window = np.clip(start.bounds, limits[:, :1], limits[:, 1:])
+    window = np.where(np.array(periodic)[:, None], limits, window)
+    counts, most = np.full(dim, SURVEY[dim] // 2), max_dofs or _MOST_POINTS[dim]
+    counts = counts if start.norms is None else 2 * counts
+    while True:
+        grid = WaveGrid.on(window, counts, periodic)
+        projector = grid.projector()
+        u = start.unit(projector(start.source(projector)), grid)
+        array = grid.array(u)
+        tails = [grid.tail(array, place) for place in range(dim)]
+        reach = np.array([_reach(*own, start, allowed, stretch) for own in tails])
+        believed = np.array([_BELIEVED * waves[-1] for waves, _ in tails])
+        short = (reach > believed) | (not start.is_whole(u, grid))
+        reach = np.minimum(reach, believed)
+        roughness = max(np.interp(k, *own) for k, own in zip(reach, tails, strict=True))
+        closer = _around(grid, array, allowed if short.any() else max(allowed, roughness), limits)
+        layout = Layout(equation, closer, reach)
+        if not short.any():
+            return layout, roughness
+        if u.any() and (np.diff(closer) < np.diff(window) / 2).any():
+            window = closer
+            continue
+        slow = any(_is_slow(*tails[i], believed[i], dim) for i in np.flatnonzero(short))
+        if slow and equation.frame is None:
+            raise TooRough
+        counts = np.where(short, _fast(1.5 * counts), counts)
+        # Where a kink limits the accuracy, a grid four times as large gains too little.
+        hopeless = slow and roughness > 10 * allowed
+        if hopeless or counts.prod() > 2 * most or counts.max() > 2 * _MOST:
+            return layout, roughness
+
+
+def _reach(
+    waves: np.ndarray, tail: np.ndarray, start: Start, allowed: float, stretch: float
+) -> float:
+    """The wave number from which on the `tail` is allowed, or is the start's own error."""
+    resolved = waves[tail <= allowed].min(initial=np.inf)
+    return min(
+        resolved,
+        stretch * waves[(tail <= start.noise(waves)) & (tail < _FAINT)].min(initial=np.inf),
+    )
+
+
+def _is_slow(waves: np.ndarray, tail: np.ndarray, wave: float, dim: int) -> bool:
+    before, there = np.interp([wave / 2, wave], waves, tail)
+    return len(waves) >= _JUDGED[dim] and before < min(_SLOW * there, _FAINT)
+
+
+def _around(grid: WaveGrid, array: np.ndarray, allowed: float, limits: np.ndarray) -> np.ndarray:
+    """The window whose rims hold no more than the norm `allowed`."""
+    window = limits.copy()
+    for place, axis in enumerate(grid.axes):
+        if not axis.periodic:
+            profile = grid.profile(array, place)
+            low = axis.nodes[np.argmax(np.cumsum(profile) > allowed**2 / 4)] - axis.step
+            high = (
+                axis.nodes[::-1][np.argmax(np.cumsum(profile[::-1]) > allowed**2 / 4)] + axis.step
+            )
+            rim = (high - low) * _RIM / (1 - 2 * _RIM)
+            window[place] = low - rim, high + rim
+    return _snapped(window, limits)
+
+
+def _snapped(window: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """`window`, with each end on its limit if it lies beyond that or near it."""
+    gaps = (window - limits) * [1, -1]
+    return np.where(gaps < _GROWTH / 2 * np.diff(window), limits, window)
+
+
+def _fast(counts: np.ndarray) -> np.ndarray:
+    """The next lengths that are transformed quickly."""
+    return np.array([next_fast_len(max(math.ceil(n - 1e-6), _FEWEST), real=True) for n in counts])
