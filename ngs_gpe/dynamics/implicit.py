@@ -63,7 +63,7 @@ class Operator(ABC):
     def solvers(
         self, shifts: np.ndarray, u: np.ndarray, time: float, mu: np.ndarray
     ) -> list[Solve]:
-        """For each of the `shifts` z, roughly the inverse of M + z(H − μM), for functions like u."""
+        """For each of the `shifts` z, roughly the inverse of M + z(H − μM) near `u`."""
 
 
 class _Taken(NamedTuple):

@@ -5,6 +5,7 @@ the finer one, with all that an unstable flow has made of earlier errors.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -114,7 +115,7 @@ class March:
         else:
             self._resume(bookmark)
         for place in range(done, len(times)):
-            while not all(self._reach(time) for time in times[: place + 1] if time >= self.time):
+            while not all(map(self._reach, times[bisect_left(times, self.time) : place + 1])):
                 self._try_again()
             yield self.moment()
 

@@ -36,9 +36,9 @@ _MOST_NODES = 3000
 _MARGIN = 0.3
 # No element is split more often, since coordinates would not resolve it.
 _MOST_ROUNDS = 30
-# A start is resolved to this norm at least. From then on, and with so many dofs, the trend of so
-# many rounds tells whether the rest can be.
-_FAINT, _MANY_DOFS, _TREND = 0.03, 8000, 3
+# A start is resolved to this norm at least. From then on, the trend of so many rounds tells whether
+# the rest can be; for the rate of its fall, that takes so many dofs.
+_FAINT, _TREND, _MANY_DOFS = 0.03, 3, 8000
 
 
 class OnElements(Resolution):
@@ -77,8 +77,9 @@ class OnElements(Resolution):
             marks = np.ones(len(squares), bool)
             if missed > allowed:
                 marks = _marks(squares, allowed)
-                history.append((own._space.ndof, missed))
-                if missed <= min(start.noise(math.sqrt(squares @ waves**2) / missed), _FAINT):
+                energy = float(squares @ waves**2)
+                history.append((own._space.ndof, missed, energy))
+                if missed <= min(start.noise(math.sqrt(energy) / missed), _FAINT):
                     enough = min(enough, own._space.ndof * stretch**own._space.dim)
             if own._space.ndof >= enough or own._is_hopeless(history, allowed):
                 break
@@ -127,15 +128,17 @@ class OnElements(Resolution):
         default = _MOST_SIMPLEX_DOFS[self._space.dim] if simplices else _MOST_TENSOR_DOFS
         return self._max_dofs or default
 
-    def _is_hopeless(self, history: list[tuple[int, float]], allowed: float) -> bool:
-        """Whether the error falls so slowly with the dofs, as at a jump, that they would run out."""
-        if len(history) <= _TREND or history[-1][0] < _MANY_DOFS or history[-1][1] > _FAINT:
+    def _is_hopeless(self, history: list[tuple[int, float, float]], allowed: float) -> bool:
+        """From the dofs of each round, and the norm and the energy of the highest modes.
+
+        At a jump that energy does not fall. Or the norm falls so slowly that dofs would run out.
+        """
+        if len(history) <= _TREND or history[-1][1] > _FAINT:
             return False
-        (growth, fall), (ndof, missed) = (
-            np.log(np.divide(history[-1], history[-1 - _TREND])),
-            history[-1],
-        )
-        return bool(fall * math.log(self._most_dofs / ndof) > growth * math.log(allowed / missed))
+        ndof, missed, _ = history[-1]
+        growth, fall, gain = np.log(np.divide(history[-1], history[-1 - _TREND]))
+        short = fall * math.log(self._most_dofs / ndof) > growth * math.log(allowed / missed)
+        return bool(gain > 0 or (short and ndof >= _MANY_DOFS))
 
     def _split(self, marks: np.ndarray) -> "OnElements | None":
         """With the marked simplices, or intervals of the axes, cut in two."""
@@ -143,7 +146,7 @@ class OnElements(Resolution):
         finer: HpSpace
         if isinstance(space, SimplexSpace):
             grid = Nesting.start(space.triangulation).bisect(marks).triangulation
-            finer = SimplexSpace(grid, _SIMPLEX_ORDER[space.dim])
+            finer = SimplexSpace(grid, space.orders[0])
             fits = finer.ndof <= self._most_dofs
         else:
             assert isinstance(space, TensorSpace)
@@ -168,11 +171,12 @@ def _marks(squares: np.ndarray, allowed: float) -> np.ndarray:
 def _first_space(equation: Equation) -> HpSpace:
     """Tensor cells in a box, with a line on each jump; unless only simplices can follow V."""
     domain, model = equation.domain, equation.model
+    order = _SIMPLEX_ORDER[model.dim]
     if not isinstance(domain, Box):
-        return SimplexSpace(domain, _SIMPLEX_ORDER[model.dim])
+        return SimplexSpace(domain, order)
     features = equation.features
     if len(features.spots) and model.dipoles is None and not any(domain.periodic):
-        return SimplexSpace(domain, _SIMPLEX_ORDER[model.dim])
+        return SimplexSpace(domain, order)
     axes = []
     for ends, planes, periodic in zip(domain.ranges, features.planes, domain.periodic, strict=True):
         breaks = with_planes(np.linspace(*ends, 3), planes, model.masses.max(), math.inf, [])
@@ -187,7 +191,7 @@ def _top_modes(space: HpSpace, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     There is an entry for each simplex, or for each interval of one axis after another.
     """
     if isinstance(space, SimplexSpace):
-        order, grid = _SIMPLEX_ORDER[space.dim], space.triangulation
+        order, grid = int(space.orders[0]), space.triangulation
         top = space.modes(u)[..., polynomials.size(space.dim, order - _GAP) :]
         return grid.volumes * (np.abs(top) ** 2).sum(axis=(0, 2)), 2 * order / grid.sizes
     assert isinstance(space, TensorSpace)

@@ -31,6 +31,9 @@ _BELIEVED = 0.8
 # A spectrum whose tail falls by less than this in an octave is that of a kink or a jump. That is
 # judged once the tail is below the second number, and the axis has the third number of points.
 _SLOW, _FAINT, _JUDGED = 12, 0.03, {1: 512, 2: 192, 3: 96}
+# The short waves of a kink fly far, so that the points of a flight grow with their square. Where
+# the first factor is still missing, the second times more is dropped instead, up to the third norm.
+_HOPELESS, _DROPPED, _KINKED = 3, 20, 0.015
 # Snapshots have intervals of this order.
 _ORDER = 16
 
@@ -177,7 +180,10 @@ def _survey(
 ) -> tuple[Layout, float]:
     """Sample the start on ever closer and finer grids. Also gives the norm that is left out."""
     dim, limits, periodic = equation.model.dim, limits_of(equation), equation.domain.periodic
-    window = np.clip(start.bounds, limits[:, :1], limits[:, 1:])
+    # A margin shows the kink where the start's own wall stood.
+    window = np.clip(
+        start.bounds + _RIM * np.diff(start.bounds) * [-1, 1], limits[:, :1], limits[:, 1:]
+    )
     window = np.where(np.array(periodic)[:, None], limits, window)
     counts, most = np.full(dim, SURVEY[dim] // 2), max_dofs or _MOST_POINTS[dim]
     counts = counts if start.norms is None else 2 * counts
@@ -203,9 +209,10 @@ def _survey(
         if slow and equation.frame is None:
             raise TooRough
         counts = np.where(short, _fast(1.5 * counts), counts)
-        # Where a kink limits the accuracy, a grid four times as large gains too little.
-        hopeless = slow and roughness > 10 * allowed
-        if hopeless or counts.prod() > 2 * most or counts.max() > 2 * _MOST:
+        if slow and roughness > _HOPELESS * allowed and allowed < _KINKED:
+            loose = min(_DROPPED * roughness, _KINKED)
+            return _survey(equation, start, max(loose, allowed), max_dofs, stretch)
+        if counts.prod() > 2 * most or counts.max() > 2 * _MOST:
             return layout, roughness
 
 

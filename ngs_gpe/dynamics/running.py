@@ -95,8 +95,8 @@ def release(
 ) -> Snapshot:
     """The snapshot after free flight for `time`, with no trap and no wall, but with interaction.
 
-    It is in the laboratory frame. Periodic axes stay periodic. If the tolerance is not met or the
-    flight is cut short, the snapshot has `converged=False` and the time that was reached, and
+    It is in the laboratory frame. Periodic axes stay periodic. If the tolerance is not met or a
+    limit ends the flight, the snapshot has `converged=False` and the time that was reached, and
     there is a `ConvergenceWarning`. The other arguments are those of `evolve`.
 
     Args:

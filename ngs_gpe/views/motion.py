@@ -21,7 +21,7 @@ from .measures import AXES, units_of
 from .subject import Look, Subject
 
 # A panel spans at least this many times the tolerance, rather than magnify the error.
-_LEAST_SPAN = 200
+_LEAST_SPAN = 20
 # Up to so many times are marked with dots.
 _MARKED = 40
 # Browsers play no faster GIF than this.
@@ -47,8 +47,8 @@ def plot_observables(table: np.ndarray, tol: float, gas: Condensate | None) -> F
             columns = [name for name in names if name.startswith(prefix)]
             for name, dashes in zip(columns, ["-", "--", ":"] * len(columns), strict=False):
                 own = name.removeprefix(prefix)
-                style = dashes + "." * (len(table) <= _MARKED)
-                ax.plot(times, unit * table[name], style, label=f"${own}$" if own in AXES else own)
+                look = {"linestyle": dashes, "marker": "." * (len(table) <= _MARKED)}
+                ax.plot(times, unit * table[name], label=f"${own}$" if own in AXES else own, **look)
             if len(columns) > 1:
                 ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
             low, high = ax.get_ylim()

@@ -212,7 +212,7 @@ def test_damping_against_the_modes_of_the_oscillator():
 
 def test_damping_leads_to_the_ground_state():
     state = trapped(1, 20)
-    run = gpe.evolve(coherent(0), np.linspace(0, 24, 7), state.problem, damping=1, tol=1e-4)
+    run = gpe.evolve(bell, np.linspace(0, 18, 7), state.problem, damping=1, tol=1e-4)
     assert run.converged
     assert (np.diff(run.table()["energy"])[:4] < 0).all()
     assert run[-1].energy == pytest.approx(state.energy, abs=1e-7)
@@ -289,3 +289,22 @@ def test_the_estimate_holds_at_a_corner():
     state = gpe.ground_state(gpe.Problem(domain), 1e-12)
     (last,) = gpe.evolve(state, 0.3, tol=1e-3)
     assert_within(last, lambda x, y: at(state, x, y) * np.exp(-0.3j * 4.819861922011), 1)
+
+
+@slow
+def test_damping_on_a_disc_in_a_rotating_frame():
+    # The lowest two modes with no nodes in r decay at rates that rotation shifts.
+    def exact(t):
+        def function(x, y):
+            r, zeros = np.hypot(x, y), np.array([jn_zeros(m, 1)[0] for m in (0, 1)])
+            weights = np.exp(-(1j + 0.2) / 1.04 * (zeros**2 / 2 - [0, 2]) * t)
+            modes = [
+                jv(m, j * r) / abs(jv(m + 1, j)) * np.exp(1j * m * np.arctan2(y, x))
+                for m, j in enumerate(zeros)
+            ]
+            return (r < 1) * np.tensordot(weights, modes, 1) / np.linalg.norm(weights) / np.pi**0.5
+
+        return function
+
+    (last,) = gpe.evolve(exact(0), 1, gpe.Problem(gpe.disc(1), 0, 0, 2), damping=0.2)
+    assert_within(last, exact(1), 1, 60)

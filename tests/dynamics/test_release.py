@@ -152,3 +152,16 @@ def test_dipoles_fly_as_they_do_on_a_fixed_grid():
     flown, (fixed,) = gpe.release(state, 1, 2e-3), gpe.evolve(state, 1, tol=2e-3)
     assert_within(flown, fixed, 10, start_error=fixed.error_estimate)
     assert flown.energy == pytest.approx(state.energy, abs=1e-4)
+
+
+def test_a_cloud_from_a_box_is_smoothed_and_says_so():
+    state = gpe.ground_state(gpe.Problem(cube(1, 1)), 1e-12)
+    with pytest.warns(gpe.ConvergenceWarning, match="rougher than the tolerance"):
+        last = gpe.release(state, 3)
+    y, weights = np.polynomial.legendre.leggauss(200)
+
+    def exact(x):
+        kernel = np.exp(1j * (x[:, None] - y) ** 2 / 6) / np.sqrt(6j * np.pi)
+        return kernel @ (weights * np.cos(np.pi * y / 2))
+
+    assert distance(last, exact, 300) < last.error_estimate < 0.05

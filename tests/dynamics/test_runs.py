@@ -220,3 +220,9 @@ def test_the_replay_and_the_animation_have_each_time(planar, tmp_path):
         assert (image.n_frames, image.info["duration"]) == (3, 200)
     with pytest.raises(ValueError, match=r"\.gif"):
         planar.animate(tmp_path / "run.mp4")
+
+
+def test_a_jump_in_the_start_is_named_and_not_refined_without_end():
+    with pytest.warns(gpe.ConvergenceWarning, match="rougher than the tolerance"):
+        (last,) = gpe.evolve(lambda x: 1.0 * (abs(x) < 1), 0.01, gpe.Problem(cube(3, 1)))
+    assert last.ndof < 1000
