@@ -99,6 +99,11 @@ class March:
         attempts: How often it has begun.
     """
 
+    _resolution: Resolution
+    _u: np.ndarray  # the fine function
+    _v: np.ndarray  # the companion
+    _credit: float
+
     def __init__(self, course: Course, report: Callable[["March"], None]) -> None:
         self._course, self._report, self._duration = course, report, float(course.times[-1])
         self._accuracy = max(min(course.tol, 0.01), _BEST)

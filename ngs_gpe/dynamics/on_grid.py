@@ -32,8 +32,8 @@ _BELIEVED = 0.8
 # judged once the tail is below the second number, and the axis has the third number of points.
 _SLOW, _FAINT, _JUDGED = 12, 0.03, {1: 512, 2: 192, 3: 96}
 # The short waves of a kink fly far, so that the points of a flight grow with their square. Where
-# the first factor is still missing, the second times more is dropped instead, up to the third norm.
-_HOPELESS, _DROPPED, _KINKED = 3, 20, 0.015
+# it needs the first factor times so many waves, all of it beyond these is dropped, up to a norm.
+_HOPELESS, _KINK_WAVES, _KINKED = 3, {1: 40, 2: 24, 3: 16}, 0.015
 # Snapshots have intervals of this order.
 _ORDER = 16
 
@@ -200,20 +200,30 @@ def _survey(
         roughness = max(np.interp(k, *own) for k, own in zip(reach, tails, strict=True))
         closer = _around(grid, array, allowed if short.any() else max(allowed, roughness), limits)
         layout = Layout(equation, closer, reach)
-        if not short.any():
-            return layout, roughness
-        if u.any() and (np.diff(closer) < np.diff(window) / 2).any():
+        if short.any() and u.any() and (np.diff(closer) < np.diff(window) / 2).any():
             window = closer
             continue
-        slow = any(_is_slow(*tails[i], believed[i], dim) for i in np.flatnonzero(short))
-        if slow and equation.frame is None:
+        if equation.frame is not None and allowed < _KINKED:
+            loose = max(_kink(*own, k, start, dim) for own, k in zip(tails, reach, strict=True))
+            if loose > allowed:
+                return _survey(equation, start, loose, max_dofs, stretch)
+        elif equation.frame is None and any(
+            _is_slow(*tails[i], believed[i], dim) for i in np.flatnonzero(short)
+        ):
             raise TooRough
         counts = np.where(short, _fast(1.5 * counts), counts)
-        if slow and roughness > _HOPELESS * allowed and allowed < _KINKED:
-            loose = min(_DROPPED * roughness, _KINKED)
-            return _survey(equation, start, max(loose, allowed), max_dofs, stretch)
-        if counts.prod() > 2 * most or counts.max() > 2 * _MOST:
+        if not short.any() or counts.prod() > 2 * most or counts.max() > 2 * _MOST:
             return layout, roughness
+
+
+def _kink(waves: np.ndarray, tail: np.ndarray, reach: float, start: Start, dim: int) -> float:
+    """The norm that a flight drops, if a kink would take too many waves up to `reach`; else 0."""
+    excess = np.searchsorted(waves, reach) / _KINK_WAVES[dim]
+    before, there = np.interp([reach / 2, reach], waves, tail)
+    if excess < _HOPELESS or not start.noise(reach / 2) < before < min(_SLOW * there, _FAINT):
+        return 0.0
+    # The tail of a kink falls with the power 3/2.
+    return float(min(there * excess**1.5, _KINKED))
 
 
 def _reach(

@@ -30,11 +30,12 @@ def snapshot_of(moment: Moment, course: Course, problem: Problem, place: int) ->
     energy, parts, mu, u = _measured(space, u, equation, moment.time)
     count, seconds = len(space.orders), course.clock.elapsed
     numbers = space.ndof, energy, moment.estimate, count, int(space.orders.max()), moment.steps
+    parameters: dict[str, Any] = problem.parameters | {"omega": equation.model.omega}
     untried = np.full(count, np.nan)
     return Snapshot(
         time=moment.time,
         problem=problem,
-        **problem.parameters | {"omega": equation.model.omega},
+        **parameters,
         tol=course.tol,
         method="evolve" if equation.frame is None else "release",
         refine="hp",

@@ -95,15 +95,15 @@ def as_start(given: Any, equation: Equation) -> Start:
 
     solved = [s.error_estimate for s in states if not isinstance(s, Snapshot)]
     moved = [s.error_estimate for s in states if isinstance(s, Snapshot)]
-    errors = [sum(filter(math.isfinite, own)) for own in (solved, moved)]
-    errors[0] *= model.masses.max()
+    energy_error = float(sum(filter(math.isfinite, solved)) * model.masses.max())
+    error = sum(filter(math.isfinite, moved))
     outside = math.hypot(*(_outside(state, equation) for state in states))
     if isinstance(given, State):
         _check_fractions(given, equation)
-        return Start(source, given.space.bounds, None, *errors, outside)
+        return Start(source, given.space.bounds, None, energy_error, error, outside)
     norms = np.ones((1, 1)) if model.fractions is None else model.fractions[:, None]
     _check_not_zero(source, norms, equation)
-    return Start(source, equation.bounds, norms, *errors, outside)
+    return Start(source, equation.bounds, norms, energy_error, error, outside)
 
 
 def _source(part: Any, equation: Equation) -> Source:

@@ -33,7 +33,9 @@ class WaveGrid(ProductSpace):
     def on(cls, window: np.ndarray, counts: np.ndarray, periodic: Sequence[bool]) -> "WaveGrid":
         """The grid of `counts` (d,) points within `window` (d, 2)."""
         rows = zip(window.tolist(), counts.tolist(), periodic, strict=True)
-        return cls([UniformAxis(*e, n, True) if p else SineAxis(*e, n) for e, n, p in rows])
+        return cls(
+            [UniformAxis(a, b, n, True) if p else SineAxis(a, b, n) for (a, b), n, p in rows]
+        )
 
     @property
     def volume(self) -> float:

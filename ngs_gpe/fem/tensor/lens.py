@@ -122,7 +122,7 @@ def axis_moments(space: TensorSpace, u: np.ndarray) -> AxisMoments:
             pp = pp + 2 * q * (xp - c * p) + q * q * (xx - 2 * c * x + c * c * mass)
             p, xp = p + q * (x - c * mass), xp + q * (xx - c * x)
         found.append([x, xx, p, xp, pp])
-    return AxisMoments(*np.moveaxis(found, 0, -1))
+    return AxisMoments(*np.moveaxis(np.array(found), 0, -1))
 
 
 def lensed_overlap(
