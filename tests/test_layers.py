@@ -30,7 +30,7 @@ TREES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_bytes())
     for path in PACKAGE.rglob("*.py")
 }
-# The one exception: methods of a state, its modes and its runs, and `Problem.plot`, call up to these.
+# The one exception: methods of the results, and `Problem.plot`, call up to these.
 PICTURES_FILES_AND_SUMMARIES = {"views", "storage", "summaries"}
 # These record or print β.
 RECORDERS = {"storage.states", "storage.exports", "summaries"}

@@ -308,3 +308,13 @@ def test_damping_on_a_disc_in_a_rotating_frame():
 
     (last,) = gpe.evolve(exact(0), 1, gpe.Problem(gpe.disc(1), 0, 0, 2), damping=0.2)
     assert_within(last, exact(1), 1, 60)
+
+
+def test_a_state_kicked_along_a_mode_oscillates_at_its_frequency():
+    found = trapped(1, 20).excitations(2, tol=1e-8)
+    period = 2 * np.pi / found.frequencies[1].real
+    run = gpe.evolve(found.modes[1].kicked(1e-3), period * np.arange(9) / 8, tol=1e-5)
+    assert run.converged
+    swing = run.table()["width_x"] - found.state.widths[0]
+    assert np.abs(swing).max() > 1e-4
+    assert swing[4:] == pytest.approx(-swing[:5], abs=0.01 * np.abs(swing).max())

@@ -58,6 +58,8 @@ def test_summaries_speak_of_time(run):
     assert "level" not in repr(run[-1])
     with pytest.raises(ValueError, match="not stationary"):
         run[-1].stability()
+    with pytest.raises(ValueError, match="not stationary"):
+        run[-1].excitations()
 
 
 def test_a_run_pickles_and_goes_on_from_a_snapshot(run):
@@ -216,6 +218,7 @@ def test_the_plot_shows_the_table(planar):
 def test_the_replay_and_the_animation_have_each_time(planar, tmp_path):
     page = planar.replay(filename=tmp_path / "run.html").read_text(encoding="utf-8")
     assert all(f"t = {time}" in page for time in range(3))
+    assert "<label hidden>time " in page
     with Image.open(planar.animate(tmp_path / "run.gif", fps=5)) as image:
         assert (image.n_frames, image.info["duration"]) == (3, 200)
     with pytest.raises(ValueError, match=r"\.gif"):
