@@ -117,7 +117,7 @@ class Opening:
         error = _LEADER_ERROR * point.energy_scale
         found = Found(landscape.space, u, Signature(point.energy, point.parts, 1), error)
         adaptation = self._start.adaptation(False)
-        adaptation.task = dataclasses.replace(adaptation.task, clock=Clock(0))
+        adaptation.task = dataclasses.replace(adaptation.task, clock=Clock(0, patient=True))
         stage = next(iter(FastMethod(adaptation, *self._start.take(found))))
         errors = stage.errors._replace(minimisation=max(stage.errors.minimisation, error))
         seconds = self.task.clock.elapsed

@@ -105,9 +105,9 @@ class Run:
         task, result, space = self._task, stage.result, stage.result.space
         history, earlier = ((), ()) if before is None else (before.history, before.levels)
         steps, delay = stage.steps, self._resumed.history[-1].seconds if self._resumed else 0.0
-        if self._resumed is not None and space is self._resumed.space:
-            # A resumed solve goes over its last level again.
-            history, earlier, steps = history[:-1], (), steps + history[-1].steps
+        if before is not None and space is before.space:
+            # A level comes again when a solve resumes on it, or breaks off the one after it.
+            history, earlier, steps = history[:-1], before.earlier, steps + history[-1].steps
         level = Level(
             level=len(history),
             ndof=space.ndof,

@@ -14,6 +14,8 @@ from .stage import Task
 DISCRETISATION, MINIMISATION, QUADRATURE, GEOMETRY = 0.35, 0.05, 0.05, 0.1
 # The error of one quadrature rule is at most this many times its difference from a closer one.
 QUADRATURE_SAFETY = 2
+# Preparing a rough potential for a level may take this share of the time that is left.
+PREPARATION = 0.3
 
 
 class Estimate(Protocol):
@@ -81,6 +83,10 @@ class Adaptation(ABC, Generic[Seen, Planned]):
     def evaluate(self, space: HpSpace, u: np.ndarray, goal: float) -> Point:
         """`u` on `space`, with a quadrature that suits an error of `goal`."""
 
+    def sketch(self, space: HpSpace, u: np.ndarray) -> Point:
+        """`u` on `space`, with the least quadrature that still knows its own error."""
+        return self.evaluate(space, u, self.task.goal(0))
+
     @abstractmethod
     def estimate(self, point: Point) -> Seen:
         """Run the trials."""
@@ -125,6 +131,10 @@ class Adaptation(ABC, Generic[Seen, Planned]):
     @abstractmethod
     def complete(self, point: Point, plan: Planned, errors: ErrorParts, goal: float) -> Planned:
         """`plan`, with what empty wells, the potential and the walls need."""
+
+    @abstractmethod
+    def bytes(self, space: HpSpace, u: np.ndarray) -> float:
+        """The memory that a level on `space` takes."""
 
     @abstractmethod
     def size(self, point: Point, plan: Planned) -> Size:

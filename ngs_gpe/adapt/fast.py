@@ -13,6 +13,7 @@ from ..minimise.relaxation import HOLD, Relaxation
 from ..minimise.saddles import SaddleRelaxation, saddle_ahead
 from ..records import ErrorParts, Refinement, StopReason
 from .adaptation import DISCRETISATION, MINIMISATION, Adaptation, Aim, Estimate, Plan
+from .guard import Guard
 from .stage import Stage
 from .stopping import SETTLED, Stopping
 
@@ -69,13 +70,16 @@ class FastMethod:
         self._adaptation, self._task, self._start = adaptation, adaptation.task, (space, u)
         self._known, self._stopping = known or Known(), Stopping(adaptation)
         self.at_saddle = False
+        self._guard = Guard(adaptation, space, u)
 
     def __iter__(self) -> Iterator[Stage]:
+        return self._guard.follow(self._levels())
+
+    def _levels(self) -> Iterator[Stage]:
         (space, u), adaptation = self._start, self._adaptation
         expected, goal = None, self._task.goal(0)
         while True:
-            self._stopping.begin_level()
-            relaxation = self._minimise(adaptation.evaluate(space, u, goal), expected, goal)
+            relaxation = self._minimise(self._prepare(space, u, goal), expected, goal)
 
             seen, errors = self._estimate(relaxation)
             point, self.at_saddle = relaxation.point, relaxation.at_saddle
@@ -97,9 +101,15 @@ class FastMethod:
             expected = plan.expected
             del point, relaxation, seen, result, plan
 
+    def _prepare(self, space: HpSpace, u: np.ndarray, goal: float) -> Point:
+        self._stopping.begin_level()
+        point = self._adaptation.evaluate(space, u, goal)
+        self._stopping.end_preparation()
+        return point
+
     def _minimise(self, point: Point, expected: float | None, goal: float) -> Relaxation:
         """Come close enough to the minimum for the trials, on a space with the `expected` error."""
-        clock = self._task.clock
+        clock, self._guard.best = self._task.clock, lambda: point
         if (
             expected is None
             and not self._adaptation.lowest
@@ -109,6 +119,7 @@ class FastMethod:
         relaxation = (SaddleRelaxation if self.at_saddle else Relaxation)(point, clock)
         relaxation.soft = self._known.vortices
         relaxation.approach(_APPROACHED * (expected or _FIRST_ERROR * point.energy_scale))
+        self._guard.best = lambda: relaxation.point
         relaxation.approach_quickly(_SMOOTHED * goal, _SMOOTHING_STEPS)
         return relaxation
 
@@ -119,7 +130,8 @@ class FastMethod:
         if relaxation.remaining > _SPOILED * seen.total:
             relaxation.approach(_APPROACHED * max(seen.total, relaxation.point.round_off))
             seen = adaptation.estimate(relaxation.point)
-        goal = self._stopping.reachable(relaxation.point, self._errors(relaxation, seen))
+        self._guard.errors = self._errors(relaxation, seen)
+        goal = self._stopping.reachable(relaxation.point, self._guard.errors)
         if seen.total < SETTLED * goal and not relaxation.point.collapses:
             seen = self._settle(relaxation, seen, goal)
         errors = self._errors(relaxation, seen)

@@ -7,19 +7,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..energy.functional import Point
-from ..fem.simplex.native import count_dofs
 from ..fem.simplex.refinement import Nesting, smooth
 from ..fem.simplex.space import MAX_ORDER, SimplexSpace
 from ..minimise.flow import Flow
 from ..minimise.relaxation import Relaxation
 from ..records import ErrorParts, Refinement, StopReason
 from .decays import Decays
+from .guard import Guard
 from .marking import mark_maximum
 from .simplex.adaptation import SimplexAdaptation
+from .simplex.costs import next_size
 from .simplex.parts import on_simplices
 from .simplex.trials import PatchTrials
 from .simplex.walls import wall_errors
 from .stage import Stage, Task
+from .stopping import Stopping
 
 _MOST_LEVELS = 2000
 # Solving a step more exactly than this changes neither the gain nor the number of steps.
@@ -37,9 +39,21 @@ def papers_method(
     which `dec` would take for convergence. So that level is only refined, and is yielded only
     if it cannot be.
     """
-    options, adaptation, goal = task.options, SimplexAdaptation(task, False), task.goal(0)
+    adaptation = SimplexAdaptation(task, False)
+    guard = Guard(adaptation, space, u)
+    return guard.follow(_levels(adaptation, guard, space, u, resumed))
+
+
+def _levels(
+    adaptation: SimplexAdaptation, guard: Guard, space: SimplexSpace, u: np.ndarray, resumed: bool
+) -> Iterator[Stage]:
+    task, stopping = adaptation.task, Stopping(adaptation)
+    options, goal = task.options, task.goal(0)
     for level in itertools.count():
+        stopping.begin_level()
         point = adaptation.evaluate(space, u, goal)
+        stopping.end_preparation()
+        guard.best = lambda: point  # noqa: B023  It is to follow the flow.
         done_before = resumed and not level
         point, inc, dec, steps = (point, 0.0, math.inf, 0) if done_before else _flow(task, point)
 
@@ -66,8 +80,8 @@ def papers_method(
             stop = StopReason.ENERGY_DECAY
         elif not (split.any() or raised.any()):
             stop = StopReason.MAX_ORDER
-        elif count_dofs(nesting.triangulation, orders) > task.max_dofs:
-            stop = StopReason.MAX_DOFS
+        elif limit := stopping.exceeded(next_size(point, nesting.triangulation, orders)):
+            stop = limit
         elif level + 1 >= (options.max_levels or _MOST_LEVELS):
             stop = StopReason.MAX_LEVELS
         else:

@@ -3,9 +3,9 @@
 from typing import Any
 
 from ..energy.functional import Point
-from ..parallel.memory import free_bytes
+from ..parallel.memory import fits
 from ..records import ErrorParts, StopReason
-from .adaptation import Adaptation, Plan, Size
+from .adaptation import PREPARATION, Adaptation, Plan, Size
 
 # Below this share of the tolerance, the space is fine enough to make sure of the minimum on.
 SETTLED = 0.9
@@ -17,9 +17,9 @@ _ROUGH_OF_GOAL, _ROUGH_OF_ERROR, _TOO_ROUGH = 0.1, 0.3, 0.2
 # A solve has stalled if so many levels leave this share of the best estimate before them.
 _STALLED_LEVELS, _STALLED_SHARE = 8, 0.7
 _MOST_LEVELS = 100
-# A level is begun if it should end within this share beyond the time limit. One that is smaller or
-# shorter than the other two is begun without a look at the memory or the clock.
-_OVERRUN, _SMALL_BYTES, _SHORT_SECONDS = 0.1, 20e6, 1.0
+# A level is begun if it should end within this share beyond the time limit. One that is shorter
+# than the second number is begun without a look at the clock.
+_OVERRUN, _SHORT_SECONDS = 0.1, 1.0
 
 
 class Stopping:
@@ -28,20 +28,25 @@ class Stopping:
     def __init__(self, adaptation: Adaptation[Any, Any]) -> None:
         self._adaptation, self._task = adaptation, adaptation.task
         self._totals: list[float] = []
-        self._began = 0.0
+        self._began = self._prepared = 0.0
 
     def begin_level(self) -> None:
         """Note the time, from which that of the next level is predicted."""
         self._began = self._task.clock.elapsed
+
+    def end_preparation(self) -> None:
+        """Note when the level's quadrature was ready. That part can be cut to the time left."""
+        self._prepared = self._task.clock.elapsed
 
     def exceeded(self, size: Size) -> StopReason | None:
         """The limit that a next level of this `size` would break."""
         clock = self._task.clock
         if size.ndof > self._task.max_dofs:
             return StopReason.MAX_DOFS
-        if size.bytes > _SMALL_BYTES and size.bytes > free_bytes():
+        if not fits(size.bytes):
             return StopReason.MEMORY
-        seconds = size.time * (clock.elapsed - self._began)
+        preparation = min(size.time * (self._prepared - self._began), PREPARATION * clock.left)
+        seconds = preparation + size.time * (clock.elapsed - self._prepared)
         if seconds > max(clock.left + _OVERRUN * clock.limit, _SHORT_SECONDS):
             return StopReason.MAX_SECONDS
         return None

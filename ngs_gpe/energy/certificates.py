@@ -35,6 +35,8 @@ _ORBITAL_STEPS, _ORBITAL_ACCURACY = 150, 0.2
 # A cloud is in one piece if it is at each of these shares of its peak density, with no more than
 # the second share of its peak of the other sign, and no more than so many states in empty places.
 _CONTOURS, _OTHER_SIGN, _EMPTY_STATES = (0.2, 1e-2, 1e-3, EMPTY), 1e-2, 0.05
+# Irregular points fray the rim of a contour, so its pieces may join at this share of its density.
+_PATH_SHARE = 0.5
 
 
 def smallest_gap(point: Point) -> float:
@@ -45,9 +47,9 @@ def smallest_gap(point: Point) -> float:
 def is_lowest_orbital(point: Point, gap: float, clock: Clock) -> bool:
     """Whether H − μ + gap is positive. A cheap rule is tried first, if it is accurate enough."""
     discretisation = point.functional.discretisation
+    if (discretisation.costly_factors or not discretisation.factors) and _is_one_cloud(point):
+        return True
     if not discretisation.factors:
-        if _is_one_cloud(point):
-            return True
         found = _orbitals(point, gap, clock)
         return found.converged and bool(found.values[0] >= -gap)
     if point.functional.sphere.groups == 1 and (pairs := discretisation.cheap_values(point)):
@@ -101,7 +103,9 @@ def _is_one_cloud(point: Point) -> bool:
         allowed = empty & (point.potentials[place] < point.mu[:, None])
         return float(state_density(point, place)[allowed].sum()) if allowed.any() else 0.0
 
-    other_sign = np.minimum(point.u.max(axis=1), -point.u.min(axis=1))
+    highest = np.max([values.max(axis=(1, 2, 3)) for values in point.values], axis=0)
+    lowest = np.min([values.min(axis=(1, 2, 3)) for values in point.values], axis=0)
+    other_sign = np.minimum(highest, -lowest)
     if (other_sign > _OTHER_SIGN * np.sqrt(peaks)).any() or sum(
         map(empty_states, blocks)
     ) > _EMPTY_STATES:
@@ -109,7 +113,11 @@ def _is_one_cloud(point: Point) -> bool:
 
     def connected(contour: tuple[int, float]) -> bool:
         row, share = contour
-        return discretisation.in_one_piece([d[row] > share * peaks[row] for d in point.densities])
+        masks, paths = (
+            [density[row] > level * peaks[row] for density in point.densities]
+            for level in (share, _PATH_SHARE * share)
+        )
+        return discretisation.in_one_piece(masks, paths)
 
     return all(
         each(connected, itertools.product(range(len(peaks)), _CONTOURS), discretisation.threaded)

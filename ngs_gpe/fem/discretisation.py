@@ -78,6 +78,7 @@ class Discretisation(ABC):
         precision: The type of the real numbers to compute with.
         threaded: Whether the blocks are worth handing to several threads.
         factors: Whether operators are factored. If not, `factor` must not be called.
+        costly_factors: Whether a factor is worth avoiding where another argument serves.
         curved: Whether some elements are curved, which adds round-off.
     """
 
@@ -86,7 +87,7 @@ class Discretisation(ABC):
     precision: type = np.float64
     least_energy = 0.0
     convolution: Nonlocal | None = None
-    threaded = factors = curved = False
+    threaded = factors = costly_factors = curved = False
 
     def each_block(self, function: Callable[[int], Result]) -> list[Result]:
         """Call `function` with the place of each block."""
@@ -131,8 +132,11 @@ class Discretisation(ABC):
         """The rules and values of a factor that is not exact; None if they miss the potential."""
         return None
 
-    def in_one_piece(self, masks: list[np.ndarray]) -> bool:
-        """Whether the points that are marked (m, n) in each block are known to hang together."""
+    def in_one_piece(self, masks: list[np.ndarray], paths: list[np.ndarray]) -> bool:
+        """Whether the points that are marked (m, n) in each block are known to hang together.
+
+        They may do so through the further points that `paths` marks.
+        """
         return False
 
     def matrix_round_off(self, densities: list[np.ndarray]) -> float:

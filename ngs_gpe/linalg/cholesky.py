@@ -9,7 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from ..parallel.threads import batches, each
+from ..parallel.memory import require
+from ..parallel.threads import CACHE_SIZE, batches, each
 from .dissection import Dissection, Front
 
 # Fronts above this size are split in two, so that nearly all work is matrix products.
@@ -30,6 +31,7 @@ class Cholesky:
 
     Raises:
         numpy.linalg.LinAlgError: The matrix is not positive definite.
+        MemoryError: The factor would not fit.
     """
 
     def __init__(
@@ -39,6 +41,7 @@ class Cholesky:
         self._elements: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         remainders = self._condense(dissection, matrices)
         self._dtype = np.result_type(*remainders)
+        require(dissection.entries * unknowns**2 * self._dtype.itemsize)
         pending: dict[int, np.ndarray] = {}
         fronts = dissection.fronts
         steps: dict[int, np.ndarray] = {}
@@ -52,8 +55,7 @@ class Cholesky:
             steps[place], pending[place] = _eliminate(matrix, front.eliminated * unknowns)
 
         def factor_all(places: range) -> None:
-            for place in places:
-                factor(place)
+            each(factor, places, parallel=False)
 
         # The subtrees two levels down are independent; the few fronts above them are large.
         tops = [place for place, front in enumerate(fronts) if front.depth <= 2]
@@ -69,16 +71,12 @@ class Cholesky:
                 self._fronts.append((dofs[:count], dofs[count:], dofs, steps[place]))
 
     def solve(self, right: np.ndarray) -> np.ndarray:
-        """The solution for the real or complex vector `right`."""
-        x = np.zeros(len(right) + self._unknowns, np.result_type(right, self._dtype))
+        """The solution for the real or complex vector `right`, in the precision of the factor."""
+        if np.iscomplexobj(right) and self._dtype.kind != "c":
+            return self.solve(right.real) + 1j * self.solve(right.imag)
+        x = np.zeros(len(right) + self._unknowns, self._dtype)
         x[: len(right)] = right
-        if x.dtype == self._dtype:
-            self._sweep(x)
-        else:
-            parts = np.stack([x.real, x.imag])
-            for part in parts:
-                self._sweep(part)
-            x = parts[0] + 1j * parts[1]
+        self._sweep(x)
         return x[: len(right)]
 
     def _sweep(self, x: np.ndarray) -> None:
@@ -163,10 +161,13 @@ class Cholesky:
         size = len(front.dofs) * self._unknowns
         matrix = np.zeros((size, size), self._dtype)
         for child, slots in zip(front.children, map(self._spread, front.slots), strict=True):
-            remainder = pending.pop(child)
-            for rows in batches(len(slots), 200_000 / max(size, 1)):
-                places = slots[rows, None] * size + slots
-                np.add.at(matrix.reshape(-1), places.ravel(), remainder[rows].ravel())
+            # Gathering columns is several times faster than scattering them.
+            remainder, columns = pending.pop(child), np.full(size, len(slots))
+            columns[slots] = np.arange(len(slots))
+            for rows in batches(len(slots), CACHE_SIZE / max(size, 1)):
+                padded = np.zeros((rows.stop - rows.start, len(slots) + 1), self._dtype)
+                padded[:, :-1] = remainder[rows]
+                matrix[slots[rows]] += padded.take(columns, axis=1, mode="clip")
         return matrix
 
 

@@ -80,6 +80,12 @@ class Dissection:
         """About how many floating-point operations a real factorisation takes."""
         return float(sum(2 * front.eliminated * len(front.dofs) ** 2 for front in self.fronts))
 
+    @property
+    def entries(self) -> int:
+        """About how many numbers the fronts hold at most: the factor, and the largest at work."""
+        kept = sum(front.eliminated * len(front.dofs) for front in self.fronts)
+        return kept + 3 * max(len(front.dofs) for front in self.fronts) ** 2
+
     def _split(self, elements: np.ndarray, leaf_of: np.ndarray, depth: int) -> int:
         """Add the subtree of `elements`, as (first front in it, children, depth) for each front."""
         first = len(self._tree)

@@ -16,11 +16,24 @@ _GROUPS = (
         "total_inactive_file",
     ),
 )
+# Less than this is taken without a look, which would cost more than a small step.
+_SMALL_BYTES = 20e6
 
 
 def free_bytes() -> float:
     """The least of what the machine, the control group and the process's own limit leave."""
     return min(psutil.virtual_memory().available, _left_in_group(), _left_of_limit())
+
+
+def fits(size: float) -> bool:
+    """Whether so many more bytes can be had."""
+    return size < _SMALL_BYTES or size <= free_bytes()
+
+
+def require(size: float) -> None:
+    """Raise `MemoryError` unless they can. Trying instead might get the process killed."""
+    if not fits(size):
+        raise MemoryError(f"{size / 1e9:.2g} GB are needed, but {free_bytes() / 1e9:.2g} are free")
 
 
 def _left_in_group() -> float:

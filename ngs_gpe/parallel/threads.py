@@ -5,6 +5,7 @@ during a solve BLAS runs on one thread, and as many Python threads as BLAS had t
 NGSolve's task manager is never started. Results do not depend on the number of threads.
 """
 
+import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +17,7 @@ import numpy as np
 import scipy.linalg  # noqa: F401  Loads SciPy's own BLAS, so that it is found below.
 from threadpoolctl import ThreadpoolController
 
+from .forks import computing, let_forks_pass
 from .locks import ProcessLock
 
 Item = TypeVar("Item")
@@ -26,13 +28,15 @@ CACHE_SIZE = 100_000
 
 # Beyond this many threads, they mostly wait for the interpreter lock.
 _MOST_THREADS = 8
+_VARIABLES = "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"
 
 
 class _Team(threading.local):
-    """The pool that the calling thread may hand batches to."""
+    """The pool that the calling thread may hand batches to, and what is called between them."""
 
     pool: ThreadPoolExecutor | None = None
     size: int = 1
+    watch: Callable[[], None] | None = None
 
 
 _team = _Team()
@@ -46,18 +50,29 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _allowed_threads() -> int:
+    """As many as BLAS may use. Where none is found, as with Apple's, the environment tells."""
+    if found := [library["num_threads"] for library in _blas().info()]:
+        return min(found)
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    # OpenMP's variable may list a number for each depth of nesting.
+    settings = (os.environ.get(name, "").partition(",")[0].strip() for name in _VARIABLES)
+    return min([cores, *(int(text) for text in settings if text.isdecimal() and int(text))])
+
+
 @contextmanager
 def shared_cores(most: int = _MOST_THREADS) -> Iterator[None]:
     """Let `each` use the threads that BLAS may use, or at `most` so many, and hold BLAS to one.
 
-    A solve that starts while another runs finds BLAS at one thread, and so stays serial.
+    A solve that starts while another runs stays serial.
     """
     global _solves, _limiter
     # Once it has freed a block this large, glibc keeps freed memory for the next temporary array
     # instead of returning it to the system. That saves a fifth of the time of a small solve.
     np.empty(30_000_000, np.uint8)
     with _lock:
-        size = min([most, *(library["num_threads"] for library in _blas().info())])
+        size = 1 if _solves else min(most, _allowed_threads())
         if not _solves:
             _limiter = _blas().limit(limits=1)
         _solves += 1
@@ -65,12 +80,13 @@ def shared_cores(most: int = _MOST_THREADS) -> Iterator[None]:
     try:
         if size == 1:  # A worker forked during a solve inherits its pool, but not the threads.
             _team.pool = None
-        if size > 1 and _blas().lib_controllers:
-            with ThreadPoolExecutor(size - 1) as _team.pool:
+        if size > 1:
+            with ThreadPoolExecutor(size - 1) as _team.pool, computing():
                 _team.size = size
                 yield
         else:
-            yield
+            with computing():
+                yield
     finally:
         _team.pool, _team.size = before
         with _lock:
@@ -79,20 +95,43 @@ def shared_cores(most: int = _MOST_THREADS) -> Iterator[None]:
                 _limiter.restore_original_limits()
 
 
+@contextmanager
+def watched(watch: Callable[[], None] | None) -> Iterator[None]:
+    """Let `each` call `watch` before every item, so that it can break off a long step."""
+    before, _team.watch = _team.watch, watch
+    try:
+        yield
+    finally:
+        _team.watch = before
+
+
+def heed_watch() -> None:
+    """Let this thread's watch, if it has one, break off the step in hand; and forks pass."""
+    let_forks_pass()
+    if _team.watch is not None:
+        _team.watch()
+
+
 def each(
     function: Callable[[Item], Result], items: Iterable[Item], parallel: bool = True
 ) -> list[Result]:
     """`[function(item) for item in items]`, on several threads if a solve has lent them."""
-    queue, pool = list(enumerate(items)), _team.pool
+    queue, pool, watch = list(enumerate(items)), _team.pool, _team.watch
+
+    def call(item: Item) -> Result:
+        heed_watch()
+        return function(item)
+
     if pool is None or not parallel or len(queue) < 2:
-        return [function(item) for _, item in queue]
+        return [call(item) for _, item in queue]
     results: list[Any] = [None] * len(queue)
     remaining = iter(queue)
 
     def drain() -> None:
         try:
-            for place, item in remaining:
-                results[place] = function(item)
+            with watched(watch), computing():
+                for place, item in remaining:
+                    results[place] = call(item)
         finally:
             queue.clear()  # After an error or Ctrl-C, the other threads stop too.
 
@@ -102,8 +141,9 @@ def each(
         drain()
     finally:
         _team.pool = pool
-    for helper in helpers:
-        helper.result()
+    with computing(False):
+        for helper in helpers:
+            helper.result()
     return results
 
 

@@ -42,15 +42,16 @@ def starting_space(
     cloud: Cloud, domain: domains.Domain, survey: BoxSurvey | None, sizing: Sizing
 ) -> SimplexSpace:
     """A space that resolves the cloud and its vortices. A box has a `survey`."""
-    order, max_dofs, uniform, searched, _ = sizing
+    order, max_dofs, uniform, searched = sizing[:4]
     assert order is not None
-    limit, coarseness = min(max_dofs, _MOST_DOFS), 1.0
+    limit, coarseness = int(min(max_dofs, _MOST_DOFS, sizing.affordable)), 1.0
     while True:
         effective = _EFFECTIVE_ORDER.get(order, order) if searched else max(order, 3)
         reach = _RESOLUTION * effective * coarseness
         grid, orders = _candidate(cloud, domain, survey, order, reach, coarseness, limit, sizing)
         count = count_dofs(grid, orders)
-        if count <= limit or (coarseness > _COARSEST and count <= max_dofs):
+        most = max_dofs if order == 1 or uniform else min(max_dofs, sizing.affordable)
+        if count <= limit or (coarseness > _COARSEST and count <= most):
             return SimplexSpace(grid, orders)
         if coarseness <= _COARSEST:
             coarseness *= _COARSENING

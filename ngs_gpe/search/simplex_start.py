@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import checks
 from ..adapt.simplex.adaptation import SimplexAdaptation
+from ..adapt.simplex.costs import affordable_dofs
 from ..adapt.stage import Task
 from ..energy.functional import Functional
 from ..fem.simplex.discretisation import SimplexDiscretisation
@@ -25,7 +26,7 @@ from .guesses import Fitted, Guess, profile, users_values
 from .landscape import Landscape
 from .searcher import Found
 from .simplex_mesh import starting_space
-from .start import FITTING_ROUNDS, FOUND_ROUNDS, MISSED, MISSED_MARK, Sizing, Start
+from .start import FITTING_ROUNDS, FOUND_ROUNDS, MISSED, MISSED_MARK, Sizing, Start, means
 from .survey import meshed_cloud
 
 # Candidates are told apart at 2e-5 of the cloud's depth, so the quadrature aims at this share.
@@ -63,6 +64,7 @@ class SimplexStart(Start):
         max_dofs = task.max_dofs or _MAX_DOFS[problem.dim] // (10 if lowest else 1)
         self.task = dataclasses.replace(task, max_dofs=max_dofs)
         self._sizing = Sizing(order, max_dofs, paper or task.refinement == "h", False)
+        self._sizing = self._sizing._replace(affordable=affordable_dofs(problem.dim, *means(task)))
 
     @cached_property
     def cloud(self) -> Cloud:  # type: ignore[override]

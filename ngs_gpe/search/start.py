@@ -1,5 +1,6 @@
 """What a kind of cell provides to begin a solve."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from ..adapt.adaptation import Adaptation
 from ..adapt.stage import Task
 from ..fem.space import HpSpace
+from ..parallel import memory
 from .box import BoxSurvey
 from .cloud import Cloud
 from .guesses import Fitted, Guess
@@ -20,6 +22,8 @@ from .searcher import Found
 MISSED, FITTING_ROUNDS, MISSED_MARK = 1e-3, 3, 0.05
 # A minimum from a search is smooth, but may be a droplet in a far larger domain.
 FOUND_ROUNDS = 10
+# The first level leaves the rest of the free memory to the survey, the search and the guess.
+_FIRST_SHARE = 0.7
 
 
 class Sizing(NamedTuple):
@@ -30,6 +34,14 @@ class Sizing(NamedTuple):
     uniform: bool  # Otherwise the order falls away from the cloud and on small elements.
     searched: bool  # Whether it must rank minima as it is, rather than be refined.
     softened: bool = False  # Whether its walls end at `Cloud.hard_enough`, as a search's do.
+    affordable: float = math.inf  # The dofs that time and memory allow; kept to if possible.
+
+
+def means(task: Task) -> tuple[int, float, float]:
+    """The real unknowns of a dof, and the seconds and bytes that a first level may take."""
+    model = task.problem.model
+    unknowns = model.components * (1 + model.is_complex)
+    return unknowns, task.clock.deadline, _FIRST_SHARE * memory.free_bytes()
 
 
 class Start(ABC):

@@ -35,9 +35,10 @@ def starting_axes(survey: BoxSurvey, box: Box, sizing: Sizing) -> list[Axis]:
     coarseness = 1.0
     while True:
         axes = [_axis(survey, box, place, sizing, coarseness) for place in range(box.dim)]
-        if (count := math.prod(map(len, axes))) <= sizing.max_dofs:
+        count, coarseness = math.prod(map(len, axes)), _COARSENING * coarseness
+        if count <= sizing.max_dofs and (count <= sizing.affordable or coarseness > 100):
             return axes
-        if (coarseness := _COARSENING * coarseness) > 100:
+        if coarseness > 100:
             raise ValueError(
                 f"max_dofs is {sizing.max_dofs}, but the coarsest space has {count} dofs"
             )

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import checks
 from ..adapt.stage import Task
-from ..adapt.tensor.adaptation import TensorAdaptation
+from ..adapt.tensor.adaptation import TensorAdaptation, affordable_dofs
 from ..adapt.tensor.trials import spectrum
 from ..energy.functional import Functional
 from ..fem.box_field import BoxField
@@ -27,7 +27,7 @@ from .box import BoxSurvey, survey_box
 from .guesses import Fitted, Guess, profile, users_values
 from .landscape import Landscape
 from .searcher import Found
-from .start import FITTING_ROUNDS, FOUND_ROUNDS, MISSED, Sizing, Start
+from .start import FITTING_ROUNDS, FOUND_ROUNDS, MISSED, Sizing, Start, means
 from .tensor_mesh import starting_axes
 
 # Sizes at which a solve takes several gigabytes.
@@ -57,6 +57,7 @@ class TensorStart(Start):
         self.cloud, self.survey = survey.cloud, survey
         order = order and checks.whole("order", order, 1, MAX_ORDER[dim])
         self._sizing = Sizing(order, self.task.max_dofs, task.refinement == "h", False)
+        self._sizing = self._sizing._replace(affordable=affordable_dofs(*means(task)))
 
     def space(self, searched: bool = False) -> TensorSpace:
         return _space(self.task.problem, self.survey, self._sizing._replace(searched=searched))

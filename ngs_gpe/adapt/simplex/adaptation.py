@@ -4,15 +4,16 @@ import numpy as np
 
 from ...energy.functional import Functional, Point
 from ...fem.simplex.discretisation import SimplexDiscretisation
-from ...fem.simplex.native import count_dofs
 from ...fem.simplex.potential import BUDGET, Potentials
 from ...fem.simplex.refinement import Nesting
 from ...fem.simplex.space import MAX_ORDER, SimplexSpace
 from ...fem.simplex.triangulation import CURVE_ORDERS
 from ...fem.space import HpSpace
 from ...records import ErrorParts
-from ..adaptation import GEOMETRY, QUADRATURE, QUADRATURE_SAFETY, Adaptation, Aim, Size
+from ..adaptation import GEOMETRY, PREPARATION, QUADRATURE, QUADRATURE_SAFETY, Adaptation, Aim, Size
 from ..stage import Task
+from .costs import level_bytes, next_size
+from .curving import geometry_error
 from .estimate import SimplexEstimate, estimate
 from .parts import on_simplices
 from .planning import SimplexPlan, plan
@@ -21,13 +22,10 @@ from .wells import empty_wells
 
 # Beyond this, more points on a rough potential take longer than all else.
 _MOST_BUDGET = 16 * BUDGET
+# So much of a budget is spent in about a second on a curved jump.
+_BUDGET_IN_A_SECOND = {1: 2e6, 2: 2e6, 3: 4e5}
 # At these orders an element resolves the lowest state of a well that it could hold a tenth of.
 _WELL_ORDER = {1: 8, 2: 8, 3: 5}
-# Curving the walls by two more orders removes at least two thirds of their error.
-_GEOMETRY_SAFETY = 1.5
-# A large level of one real component takes so many bytes for each dof, and its time grows with
-# this power of the dofs.
-_BYTES_PER_DOF, _TIME_POWER = {1: 1_000, 2: 4_500, 3: 24_000}, {1: 1.0, 2: 1.15, 3: 1.45}
 
 
 class SimplexAdaptation(Adaptation[SimplexEstimate, SimplexPlan]):
@@ -46,11 +44,17 @@ class SimplexAdaptation(Adaptation[SimplexEstimate, SimplexPlan]):
         assert isinstance(space, SimplexSpace)
         model, peaks = self.task.problem.model, space.peaks(u)
         room = space.headroom(model, peaks)
+        seconds = PREPARATION * max(self.task.clock.left, 0)
+        budget = min(self._budget, _BUDGET_IN_A_SECOND[space.dim] * seconds)
         potentials = Potentials(
-            model.potentials, space, QUADRATURE * goal, peaks, self.degrees, self._budget, room
+            model.potentials, space, QUADRATURE * goal, peaks, self.degrees, budget, room
         )
         u = out_of_walls(space, potentials, u)
         return Functional(space, SimplexDiscretisation(space, model, potentials)).at(u)
+
+    def sketch(self, space: HpSpace, u: np.ndarray) -> Point:
+        self._budget = 0
+        return super().sketch(space, u)
 
     def estimate(self, point: Point) -> SimplexEstimate:
         return estimate(point)
@@ -64,21 +68,7 @@ class SimplexAdaptation(Adaptation[SimplexEstimate, SimplexPlan]):
         return error
 
     def geometry_error(self, point: Point, goal: float) -> float:
-        """u is stationary, so to first order its change of energy is that of the minimum."""
-        space, discretisation = on_simplices(point)
-        grid, model = space.triangulation, point.model
-        if not grid.curved.any():
-            return 0.0
-        step = 2 if grid.curve_order < CURVE_ORDERS[grid.dim][1] else -2
-        other = SimplexSpace(grid.with_curve_order(grid.curve_order + step), space.orders)
-        peaks, degrees = discretisation.peaks(point.densities), discretisation.potentials.degrees
-        room = discretisation.potentials.rows[0].headroom
-        potentials = Potentials(
-            model.potentials, other, QUADRATURE * goal, peaks, degrees, headroom=room
-        )
-        functional = Functional(other, SimplexDiscretisation(other, model, potentials))
-        energy = functional.at(other.from_modes(space.modes(point.u))).energy
-        return _GEOMETRY_SAFETY * abs(energy - point.energy)
+        return geometry_error(point)
 
     def at_jump(self, point: Point) -> bool:
         discretisation = on_simplices(point)[1]
@@ -121,12 +111,14 @@ class SimplexAdaptation(Adaptation[SimplexEstimate, SimplexPlan]):
         raised = np.maximum(raised, plan.raised)
         return plan._replace(split=split | plan.split, raised=raised, recurve=recurve)
 
+    def bytes(self, space: HpSpace, u: np.ndarray) -> float:
+        unknowns = len(u) * (1 + (self.task.problem.model.is_complex or np.iscomplexobj(u)))
+        assert isinstance(space, SimplexSpace)
+        return level_bytes(space.triangulation, space.ndof, space.orders, unknowns)
+
     def size(self, point: Point, plan: SimplexPlan) -> Size:
         nesting, orders = self._carried_out(point, plan)
-        ndof, dim = count_dofs(nesting.triangulation, orders), point.space.dim
-        unknowns = len(point.u) * (1 + point.is_complex)
-        memory = _BYTES_PER_DOF[dim] * unknowns ** (1 + (dim < 3) / 3) * ndof
-        return Size(ndof, memory, (ndof / point.space.ndof) ** _TIME_POWER[dim])
+        return next_size(point, nesting.triangulation, orders)
 
     def refine(self, point: Point, plan: SimplexPlan) -> tuple[HpSpace, np.ndarray]:
         space, discretisation = on_simplices(point)

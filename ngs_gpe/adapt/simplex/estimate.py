@@ -6,6 +6,7 @@ import numpy as np
 
 from ...energy.functional import Point
 from ...fem.simplex.subdivision import Peak
+from ...fem.simplex.triangulation import Triangulation
 from .parts import on_simplices
 from .surplus import Surplus, surplus
 from .trials import PatchTrials
@@ -26,6 +27,9 @@ _CORNER_ROUGH, _CORNER_FACTOR = 0.6 * ROUGH, 1.7
 _MOST_H_TRIALS, _H_TRIAL_SHARE, _MOST_ADVANTAGE = {1: 64, 2: 16, 3: 8}, 0.05, 10
 # Each halving towards a narrow peak gains this share of what the trials see, in 2D.
 _GAIN_OF_EACH_SCALE = 0.7
+# A peak within so many of its own widths from a pole belongs to that pole, and hides no more from
+# the trials than a peak of the second number's depth.
+_SKIRT_WIDTHS, _SKIRT_DEPTH = 4, 4
 
 
 class SimplexEstimate(NamedTuple):
@@ -78,9 +82,21 @@ def estimate_from(point: Point, p_trial: Surplus, h_trials: bool = False) -> Sim
     narrow = discretisation.potentials.narrow
     for element, peak in narrow.items():
         if np.isfinite(peak.depth):
-            scales = 2.0 ** ((space.dim - 2) * np.arange(max(peak.depth - 2, 1)))
+            depth = min(peak.depth, _SKIRT_DEPTH if _is_skirt(grid, element, narrow) else np.inf)
+            scales = 2.0 ** ((space.dim - 2) * np.arange(max(depth - 2, 1)))
             errors[element] *= max(1, _GAIN_OF_EACH_SCALE * scales.sum())
     # Only smaller elements help against what a wall hides from the trials.
     walls = wall_errors(point)
     errors, rates = errors + walls, np.where(walls > errors, np.sqrt(_SLOWEST), rates)
     return SimplexEstimate(_SAFETY * errors, rates, gain, h_decay, narrow)
+
+
+def _is_skirt(grid: Triangulation, element: int, narrow: dict[int, Peak]) -> bool:
+    """Whether the peak in a tetrahedron is only the flank of a pole that lies just outside it."""
+
+    def place(own: int) -> np.ndarray:
+        return narrow[own].barycentric @ grid.points[grid.vertices[own]]
+
+    reach = _SKIRT_WIDTHS * grid.sizes[element] / 2 ** narrow[element].depth
+    poles = (own for own, peak in narrow.items() if grid.dim == 3 and np.isinf(peak.depth))
+    return any(np.linalg.norm(place(pole) - place(element)) < reach for pole in poles)

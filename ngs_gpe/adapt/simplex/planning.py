@@ -10,7 +10,7 @@ from ..adaptation import Aim
 from ..marking import mark_bulk
 from ..pricing import after_splitting, at_common_price
 from .estimate import SimplexEstimate
-from .singularities import Focus, find_singularities, grade
+from .singularities import Focus, find_singularities, grade, layer_orders
 
 # Rates hold over so many orders, and for a space that grows by so much, at most.
 _MOST_RAISE = 7
@@ -23,6 +23,9 @@ _ORDER_COST = 0.5
 _BULK_MARGIN, _BULK = 1.3, (0.2, 0.9)
 # The share of the aim that is left to singular points.
 _FOCI_SHARE = 0.4
+# Grading tetrahedra by more halvings than this bisects the next ring too, to keep the mesh
+# conforming, which lowers the error there by at least the second number.
+_DEEP, _RING_GAIN = 3, 4
 # Above a low order, an element with a slower rate than this gets no higher order unless it splits.
 _HOPELESS_RATE, _LOW_ORDER = 0.55, 4
 # At low orders the estimated rates are too slow, and a split gains less than in theory: orders,
@@ -50,8 +53,8 @@ class SimplexPlan(NamedTuple):
     def carry_out(self, space: SimplexSpace) -> tuple[Nesting, np.ndarray]:
         """The new triangulation and its orders."""
         nesting = grade(Nesting.start(space.triangulation).split(self.split), self.foci)
-        orders = np.minimum(space.orders + self.raised, MAX_ORDER[space.dim])[nesting.parents]
-        return nesting, smooth(nesting.triangulation, orders)
+        orders = (space.orders + self.raised)[nesting.parents] + layer_orders(nesting, self.foci)
+        return nesting, smooth(nesting.triangulation, np.minimum(orders, MAX_ORDER[space.dim]))
 
 
 def plan(space: SimplexSpace, estimate: SimplexEstimate, aims: Aim, refinement: str) -> SimplexPlan:
@@ -68,6 +71,9 @@ def plan(space: SimplexSpace, estimate: SimplexEstimate, aims: Aim, refinement: 
     for focus in foci:
         left += errors[focus.elements].sum() / focus.gain**focus.halvings
         errors[focus.elements] = 0
+        if space.dim == 3 and focus.halvings > _DEEP:
+            vertices = space.triangulation.vertices
+            errors[np.isin(vertices, vertices[focus.elements]).any(axis=1)] /= _RING_GAIN
     aim = max((1 - _FOCI_SHARE) * aim, left / 100) if foci else aim
     split, raised, expected = _cheapest(
         space, errors, estimate.rates, aim, min(aim, goal), refinement == "hp"

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...fem.simplex.refinement import Nesting
 from ...fem.simplex.space import SimplexSpace
+from ...fem.simplex.subdivision import Peak
 from ...fem.simplex.triangulation import Triangulation
 from .estimate import ROUGH, SimplexEstimate
 
@@ -23,6 +24,11 @@ _SLOW, _ISOLATED, _LOPSIDED = 0.7 * ROUGH, 10, 0.48
 _WHOLE = 0.02
 # Coordinates cannot tell the vertices of an element apart below this share of their size.
 _RESOLVED = 1e-11
+# The outer layers around a pole hold as little error as so many halvings leave at the pole. From
+# one layer to the next, they need so many orders less.
+_FREE_HALVINGS, _ORDERS_A_LAYER = 3, 0.5
+# A tetrahedron is near a point whose barycentric coordinates in it are no further below zero.
+_NEAR = 0.3
 # The slack of comparisons in barycentric coordinates.
 _SLACK = 0.01
 
@@ -48,12 +54,11 @@ def find_singularities(space: SimplexSpace, estimate: SimplexEstimate) -> list[F
     """
     grid, errors, dim = space.triangulation, estimate.errors, space.dim
     found, taken = [], np.zeros(len(grid), bool)
-    for element, peak in estimate.narrow.items():
-        if errors[element] > _PEAK_SHARE * errors.sum():
-            gain = 2.0**dim if np.isinf(peak.depth) else _PEAK_GAIN
-            halvings = int(min(peak.depth, _MOST_HALVINGS))
-            found.append(Focus(np.array([element]), peak.barycentric[None], gain, halvings))
-            taken[element] = True
+    peaks = estimate.narrow.items()
+    for element, peak in sorted(peaks, key=lambda item: dim == 3 and np.isfinite(item[1].depth)):
+        if errors[element] > _PEAK_SHARE * errors.sum() and not taken[element]:
+            found.append(_at_peak(grid, element, peak))
+            taken[found[-1].elements] = True
 
     totals = np.bincount(grid.vertices.ravel(), np.repeat(errors, dim + 1))
     corners = _corners(grid)
@@ -78,6 +83,35 @@ def find_singularities(space: SimplexSpace, estimate: SimplexEstimate) -> list[F
         found.append(Focus(np.flatnonzero(star), 1.0 * (grid.vertices[star] == vertex), gain, most))
         taken |= star
     return found
+
+
+def _at_peak(grid: Triangulation, element: int, peak: Peak) -> Focus:
+    """A pole among tetrahedra also takes in those near it, which its grading cuts anyway."""
+    pole, halvings = np.isinf(peak.depth), int(min(peak.depth, _MOST_HALVINGS))
+    gain = 2.0**grid.dim if pole else _PEAK_GAIN
+    if not pole or grid.dim < 3:
+        return Focus(np.array([element]), peak.barycentric[None], gain, halvings)
+    around = np.flatnonzero(np.isin(grid.vertices, grid.vertices[element]).any(axis=1))
+    corners = grid.points[grid.vertices[around]]
+    point = peak.barycentric @ grid.points[grid.vertices[element]]
+    edges, offsets = corners[:, 1:] - corners[:, :1], point - corners[:, 0]
+    within = np.linalg.solve(edges.swapaxes(1, 2), offsets[..., None])[..., 0]
+    within = np.column_stack([1 - within.sum(axis=1), within])
+    near = within.min(axis=1) > -_NEAR
+    return Focus(around[near], within[near], gain, halvings)
+
+
+def layer_orders(nesting: Nesting, foci: list[Focus]) -> np.ndarray:
+    """(elements,): the orders that the outer layers around poles among tetrahedra need to gain.
+
+    Grading lowers the error at the pole alone, and one more order gains about as much as a halving.
+    """
+    dim, gained = nesting.triangulation.dim, np.zeros(len(nesting.parents), int)
+    depths = -np.log2(np.abs(np.linalg.det(nesting.corners))) / dim
+    for focus in (focus for focus in foci if dim == 3 and focus.gain == 2**dim):
+        needed = np.ceil(focus.halvings - _FREE_HALVINGS - _ORDERS_A_LAYER * depths - _SLACK)
+        gained = np.maximum(gained, needed.astype(int) * np.isin(nesting.parents, focus.elements))
+    return gained
 
 
 def _corners(grid: Triangulation) -> np.ndarray:

@@ -38,7 +38,15 @@ _ROUGH_SHARE, _ROUGH_RAISE = 0.9, 4
 _WELL, _BINDING, _WELL_ORDER = 1e-3, 0.5, 12
 # A level holds about so many vectors, most of them for the p trial; and its time grows with this
 # power of the dofs.
-_VECTORS, _TIME_POWER = 85, 1.2
+_VECTORS, _TIME_POWER = 140, 1.2
+# So many real dofs take about a second on a first level.
+_DOFS_IN_A_SECOND = 150_000
+
+
+def affordable_dofs(unknowns: int, seconds: float, free: float) -> float:
+    """The most dofs for a first level of so many `seconds` and `free` bytes."""
+    in_time = _DOFS_IN_A_SECOND * (seconds / unknowns) ** (1 / _TIME_POWER)
+    return min(in_time, free / (8 * _VECTORS * unknowns))
 
 
 class TensorAdaptation(Adaptation[TensorEstimate, TensorPlan]):
@@ -148,6 +156,9 @@ class TensorAdaptation(Adaptation[TensorEstimate, TensorPlan]):
             split=list(map(np.maximum, plan.split, splits)),
             orders=list(map(np.maximum, plan.orders, wanted)),
         )
+
+    def bytes(self, space: HpSpace, u: np.ndarray) -> float:
+        return _VECTORS * u.size * (16 if self._model.is_complex or np.iscomplexobj(u) else 8)
 
     def size(self, point: Point, plan: TensorPlan) -> Size:
         growth = plan.ndof / point.space.ndof

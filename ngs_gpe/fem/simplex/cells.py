@@ -51,13 +51,13 @@ class Cells:
         weights = polynomials.gauss(self.dim, npoints).weights
         if self.order == 1:
             return self.volumes[:, None] * weights
-        return np.abs(adjugates(self._jacobians(npoints))[1]) * weights / math.factorial(self.dim)
+        return np.abs(_determinant(self._jacobians(npoints))) * weights / math.factorial(self.dim)
 
     @cached_property
     def volumes(self) -> np.ndarray:
         """(k,)"""
         if self.order == 1:
-            return np.abs(adjugates(self._jacobians(1))[1][:, 0]) / math.factorial(self.dim)
+            return np.abs(_determinant(self._jacobians(1))[:, 0]) / math.factorial(self.dim)
         return self.weights(self.order + 1).sum(axis=1)
 
     def inverse_jacobians(self, npoints: int) -> np.ndarray:
@@ -74,7 +74,8 @@ class Cells:
         shapes = basis(self.dim, self.order)
         # The first mode is the position, which would only add round-off.
         coefficients = self.modes[..., 1:].swapaxes(0, 1) @ shapes.from_modes[1:]
-        return coefficients[:, None] @ shapes.slopes(npoints)
+        rows = coefficients.reshape(-1, shapes.size) @ shapes.slopes(npoints)
+        return rows.reshape(self.dim, self.dim, len(self), -1).swapaxes(0, 1)
 
 
 def adjugates(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,7 +85,15 @@ def adjugates(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     elif len(matrix) == 2:
         adjugate = np.array([[matrix[1, 1], -matrix[0, 1]], [-matrix[1, 0], matrix[0, 0]]])
     else:
-        adjugate = np.array(
-            [np.cross(matrix[:, a - 2], matrix[:, a - 1], axis=0) for a in range(3)]
-        )
+        adjugate = np.array([[_cofactor(matrix, i, a) for i in range(3)] for a in range(3)])
     return adjugate, (adjugate[0] * matrix[:, 0]).sum(axis=0)
+
+
+def _determinant(matrix: np.ndarray) -> np.ndarray:
+    if len(matrix) < 3:
+        return adjugates(matrix)[1]
+    return np.sum([_cofactor(matrix, i, 0) * matrix[i, 0] for i in range(3)], axis=0)
+
+
+def _cofactor(matrix: np.ndarray, i: int, a: int) -> np.ndarray:
+    return matrix[i - 2, a - 2] * matrix[i - 1, a - 1] - matrix[i - 1, a - 2] * matrix[i - 2, a - 1]

@@ -1,5 +1,6 @@
 """The operators of a model on simplices, as batched matrix products."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,12 +16,17 @@ from ..discretisation import Coefficient, Discretisation, Rule, Sampled, real_pr
 from . import polynomials
 from .forms import join, product, split, weighted_mass
 from .numbering import ElementBlock, Numbering
+from .pieces import in_one_piece
 from .potential import Potentials
 
 # With fewer dofs, the blocks are done before a second thread would help.
 _THREADED_DOFS = 8_000
 # A factor of more operations than this takes longer than the steps that it saves.
 _MOST_COUPLED_OPERATIONS = 1.2e11
+# With more dofs than this on tetrahedra, factors take longer than all else.
+_COSTLY_DOFS = 5_000
+# Single precision has room for the products of diagonal entries within these bounds.
+_SINGLE_RANGE = 1e-15, 1e15
 # The round-off of an entry of the stiffness matrix, relative to its size.
 _ENTRY_ROUND_OFF = 2e-15
 
@@ -95,7 +101,15 @@ class SimplexDiscretisation(Discretisation):
         return self._space.angular_momentum(u)
 
     def preconditioner(self, u: Sampled, coefficient: Coefficient) -> Solver:
-        return self._factor(self._cheap_values(u), coefficient)
+        pairs = self._cheap_values(u)
+        if self.costly_factors:
+            with contextlib.suppress(LinAlgError), np.errstate(over="ignore", invalid="ignore"):
+                return _Rounded(self._factor(pairs, coefficient, single=True))
+        return self._factor(pairs, coefficient)
+
+    @cached_property
+    def costly_factors(self) -> bool:  # type: ignore[override]
+        return self._space.dim == 3 and self._space.ndof > _COSTLY_DOFS
 
     def factor(self, u: Sampled, coefficient: Coefficient, exact: bool) -> Solver | None:
         pairs = list(zip(self.rules, u.values, strict=True)) if exact else self._cheap_values(u)
@@ -109,6 +123,10 @@ class SimplexDiscretisation(Discretisation):
 
     def cheap_values(self, u: Sampled) -> list[tuple[Rule, np.ndarray]] | None:
         return [*self._cheap_values(u)] if self.potentials.is_smooth else None
+
+    def in_one_piece(self, masks: list[np.ndarray], paths: list[np.ndarray]) -> bool:
+        blocks = [(rule.block.elements, rule.npoints) for rule in self.rules]
+        return in_one_piece(self._space.triangulation, blocks, masks, paths)
 
     def matrix_round_off(self, densities: list[np.ndarray]) -> float:
         grid = self._space.triangulation
@@ -157,7 +175,10 @@ class SimplexDiscretisation(Discretisation):
         return [(rule, product(split(local), rule.table)) for rule, local in pairs]
 
     def _factor(
-        self, pairs: list[tuple[GaussRule, np.ndarray]], coefficient: Coefficient
+        self,
+        pairs: list[tuple[GaussRule, np.ndarray]],
+        coefficient: Coefficient,
+        single: bool = False,
     ) -> Solver:
         model, dissection = self.model, self._space.dissection
         coefficients = self.each_block(lambda i: coefficient(*pairs[i]) * pairs[i][0].weights)
@@ -175,6 +196,8 @@ class SimplexDiscretisation(Discretisation):
             def matrices(place: int) -> np.ndarray:
                 rule = rules[place]
                 kinetic = rule.block.forms.kinetic_matrices(model.masses[row], model.omega)
+                if single:
+                    return _in_single_precision(kinetic, rule.table, coefficients[place][row])
                 return kinetic + weighted_mass(rule.table, coefficients[place][row])
 
             return Cholesky(dissection, matrices)
@@ -193,6 +216,18 @@ class _Separate:
 
 
 @dataclass(frozen=True)
+class _Rounded:
+    """A factor in single precision, for vectors of any size in double precision."""
+
+    factor: Solver
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        scale = np.abs(right).max() or 1.0
+        solved = self.factor.solve(right / scale)
+        return scale * solved.astype(np.result_type(solved, right))
+
+
+@dataclass(frozen=True)
 class _Coupled:
     """A real factor whose unknowns go by dof, then by component, then by part."""
 
@@ -207,6 +242,16 @@ class _Coupled:
 def _rule(block: ElementBlock, npoints: int, potential: np.ndarray) -> GaussRule:
     table, weights = block.shapes.values(npoints), block.cells.weights(npoints)
     return GaussRule(block, npoints, table, weights, potential)
+
+
+def _in_single_precision(kinetic: np.ndarray, table: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Positive element matrices. Raises `LinAlgError` if they leave the range of that type."""
+    matrices = kinetic.astype(np.complex64 if np.iscomplexobj(kinetic) else np.float32)
+    matrices += weighted_mass(table.astype(np.float32), weights.astype(np.float32))
+    diagonal = np.diagonal(matrices, axis1=1, axis2=2).real
+    if not _SINGLE_RANGE[0] < diagonal.min() <= diagonal.max() < _SINGLE_RANGE[1]:
+        raise LinAlgError("the entries are beyond single precision")
+    return matrices
 
 
 def _coupled_matrices(model: Model, rule: GaussRule, weighted: np.ndarray) -> np.ndarray:

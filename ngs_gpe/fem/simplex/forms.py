@@ -161,7 +161,7 @@ def weighted_mass(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     count, n = len(weights), len(values)
     if n * values.size <= 2 * CACHE_SIZE and count > 2 * n:
         return (weights @ (values[:, None] * values).reshape(n * n, -1).T).reshape(count, n, n)
-    matrices = np.empty((count, n, n))
+    matrices = np.empty((count, n, n), values.dtype)
     for batch in batches(count, CACHE_SIZE / values.size):
         scaled = (weights[batch, None] * values).reshape(-1, values.shape[1])
         np.matmul(scaled, values.T, out=matrices[batch].reshape(-1, n))

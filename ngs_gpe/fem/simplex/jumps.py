@@ -46,10 +46,11 @@ def across_jumps(
         edges = _Segments(starts.reshape(-1, dim + 1), ends.reshape(-1, dim + 1), np.zeros(0))
         group = group[_crossings(sample, group, edges, 12)[1]]
         if group.size:
-            coarse, _ = _modes(sample, group, upper, degree // 2 + 2, degree)
             fine, clean = _modes(sample, group, upper, degree // 2 + 3, degree)
-            found.append(group[clean])
-            modes.append(np.array([fine, fine - coarse])[:, clean])
+            if clean.any():
+                coarse, _ = _modes(sample, group[clean], upper, degree // 2 + 2, degree)
+                found.append(group[clean])
+                modes.append(np.array([fine[clean], fine[clean] - coarse]))
     fine, change = np.concatenate(modes, axis=1)
     return np.concatenate(found), fine, 4 * np.abs(change)
 

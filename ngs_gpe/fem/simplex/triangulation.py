@@ -10,6 +10,7 @@ from ...geometry import fields, simplices
 from ...geometry.fields import Field
 from ...geometry.simplices import NETGEN_LOCK, Simplices
 from ...lazy import cached_property
+from ...parallel.threads import heed_watch
 from . import polynomials
 from .basis import ENTITIES
 from .cells import Cells
@@ -178,6 +179,7 @@ class Triangulation:
 
         A singular point, such as the centre of 1/r, gives the value just beside it.
         """
+        heed_watch()
         values = self._evaluate(name, field, elements, barycentric)
         if not np.isfinite(values).all():
             rows, columns = np.nonzero(~np.isfinite(values))
@@ -200,6 +202,7 @@ class Triangulation:
         Returns the new triangulation, the parent of each of its elements, and their corners
         (elements, d + 1, d + 1) in the barycentric coordinates of the parent.
         """
+        heed_watch()
         mesh, parents, ends = self._halve(marked) if self.dim == 1 else self._bisect(marked)
         fine = Triangulation(mesh, self.curve_order, (*self.lineage, marked.copy()))
 

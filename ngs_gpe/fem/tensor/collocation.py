@@ -65,7 +65,7 @@ class Nodal(Discretisation):
         masses = (u.u.conj() * u.mass).real.reshape(table.shape)
         return self.inverse(table, masses)
 
-    def in_one_piece(self, masks: list[np.ndarray]) -> bool:
+    def in_one_piece(self, masks: list[np.ndarray], paths: list[np.ndarray]) -> bool:
         return label(np.concatenate(masks).reshape(self.shape))[1] == 1
 
     @abstractmethod
