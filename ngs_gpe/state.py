@@ -75,6 +75,7 @@ class State(Measurable):
     chemical_potentials: tuple[float, ...] = ()
     metastable: bool = False
     earlier: tuple["State", ...] = field(default=())
+    _is_component: bool = False
 
     def __post_init__(self) -> None:
         self.coefficients.flags.writeable = False
@@ -122,6 +123,7 @@ class State(Measurable):
                 self,
                 problem=None,
                 coefficients=row,
+                _is_component=True,
                 chemical_potentials=(self.chemical_potentials[place],),
                 earlier=tuple(state.components[place] for state in self.earlier),
             )
@@ -193,7 +195,7 @@ class State(Measurable):
         A loaded state needs its `problem`.
         """
         count, problem = checks.whole("count", count, 1, 100), problem or self.problem
-        if np.ndim(self.beta) and self.coefficients.ndim == 1:
+        if self._is_component:
             raise ValueError("a component has no stability of its own; ask the whole mixture")
         if problem is None:
             raise ValueError("a loaded state has no potential; call stability(problem=problem)")

@@ -5,7 +5,9 @@ positive, no function of the space is lower by more than δ. That holds for most
 no vortex.
 """
 
+import dataclasses
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -35,8 +37,9 @@ _ORBITAL_STEPS, _ORBITAL_ACCURACY = 150, 0.2
 # A cloud is in one piece if it is at each of these shares of its peak density, with no more than
 # the second share of its peak of the other sign, and no more than so many states in empty places.
 _CONTOURS, _OTHER_SIGN, _EMPTY_STATES = (0.2, 1e-2, 1e-3, EMPTY), 1e-2, 0.05
-# Irregular points fray the rim of a contour, so its pieces may join at this share of its density.
-_PATH_SHARE = 0.5
+# The pieces of a contour may join at this share of its density, as the sites of a lattice do.
+# Tunnelling through such a neck is still far faster than the margin of a proof allows for.
+_PATH_SHARE = 0.05
 
 
 def smallest_gap(point: Point) -> float:
@@ -47,7 +50,8 @@ def smallest_gap(point: Point) -> float:
 def is_lowest_orbital(point: Point, gap: float, clock: Clock) -> bool:
     """Whether H − μ + gap is positive. A cheap rule is tried first, if it is accurate enough."""
     discretisation = point.functional.discretisation
-    if (discretisation.costly_factors or not discretisation.factors) and _is_one_cloud(point):
+    avoid_factors = discretisation.costly_factors or not discretisation.factors
+    if avoid_factors and _is_one_cloud(point) and _has_no_empty_well(point, gap, clock):
         return True
     if not discretisation.factors:
         found = _orbitals(point, gap, clock)
@@ -95,20 +99,11 @@ def _is_one_cloud(point: Point) -> bool:
     """A real eigenfunction of one sign is the lowest, unless tunnelling is too weak to tell."""
     if point.is_complex or point.model.coupling is not None:
         return False
-    discretisation, blocks = point.functional.discretisation, range(len(point.densities))
-    peaks = np.max([density.max(axis=(1, 2)) for density in point.densities], axis=0)
-
-    def empty_states(place: int) -> float:
-        empty = point.densities[place] < EMPTY * peaks[:, None, None]
-        allowed = empty & (point.potentials[place] < point.mu[:, None])
-        return float(state_density(point, place)[allowed].sum()) if allowed.any() else 0.0
-
+    discretisation, peaks = point.functional.discretisation, _peaks(point)
     highest = np.max([values.max(axis=(1, 2, 3)) for values in point.values], axis=0)
     lowest = np.min([values.min(axis=(1, 2, 3)) for values in point.values], axis=0)
     other_sign = np.minimum(highest, -lowest)
-    if (other_sign > _OTHER_SIGN * np.sqrt(peaks)).any() or sum(
-        map(empty_states, blocks)
-    ) > _EMPTY_STATES:
+    if (other_sign > _OTHER_SIGN * np.sqrt(peaks)).any():
         return False
 
     def connected(contour: tuple[int, float]) -> bool:
@@ -124,13 +119,45 @@ def _is_one_cloud(point: Point) -> bool:
     )
 
 
-def _orbitals(point: Point, gap: float, clock: Clock, decided: bool = True) -> Eigenpairs:
-    """The lowest eigenpairs of H − μ: those of u, and one more.
+def _peaks(point: Point) -> np.ndarray:
+    return np.max([density.max(axis=(1, 2)) for density in point.densities], axis=0)
+
+
+def _empty_wells(point: Point) -> list[np.ndarray]:
+    """For each block: where the trap is below μ, but the cloud is too faint to feel it."""
+    peaks = _peaks(point)[:, None, None]
+    return [
+        (density < EMPTY * peaks) & (potential < point.mu[:, None])
+        for density, potential in zip(point.densities, point.potentials, strict=True)
+    ]
+
+
+def _has_no_empty_well(point: Point, gap: float, clock: Clock) -> bool:
+    """Whether no state below μ lies in those places."""
+    wells, peaks = _empty_wells(point), _peaks(point)[:, None, None]
+    states = sum(state_density(point, i)[own].sum() for i, own in enumerate(wells) if own.any())
+    if states <= _EMPTY_STATES or point.functional.discretisation.factors:
+        return bool(states <= _EMPTY_STATES)
+    # Lifting the cloud takes its own orbitals, which lie close together, out of the way.
+    lifted = [
+        potential + point.energy_scale * (density > _CONTOURS[-2] * peaks)
+        for potential, density in zip(point.potentials, point.densities, strict=True)
+    ]
+    found = _orbitals(dataclasses.replace(point, potentials=lifted), gap, clock, wells_alone=True)
+    return found.converged and bool(found.values[0] > gap)
+
+
+def _orbitals(
+    point: Point, gap: float, clock: Clock, decided: bool = True, wells_alone: bool = False
+) -> Eigenpairs:
+    """The lowest eigenpairs of H − μ: those of u, one more, and one from any empty wells.
 
     Args:
         decided: Stop as soon as one lies below −gap.
+        wells_alone: Seek only the last of these.
     """
     metric, dtype, real = orbital_metric(point), point.u.dtype, point.u.real.dtype
+    own = [] if wells_alone else point.functional.sphere.apart(point.u)
 
     def applied(vectors: list[np.ndarray]) -> np.ndarray:
         table = np.array([(v, *point.hessian(v, frozen=True)) for v in vectors]).swapaxes(0, 1)
@@ -141,20 +168,28 @@ def _orbitals(point: Point, gap: float, clock: Clock, decided: bool = True) -> E
         return applied([metric.solver.solve(residual) for residual in shaped])
 
     def accept(values: np.ndarray, errors: np.ndarray) -> bool:
-        residual = np.sqrt(errors[-1] * metric.shift)
+        residuals, others = np.sqrt(errors[len(own) :] * metric.shift), values[len(own) :]
         allowed = values[0] + gap if values[0] >= -gap else max(gap, -values[0] / 100)
-        known = residual <= _ORBITAL_ACCURACY * max(abs(values[-1]), gap) and errors[0] <= allowed
-        return bool(known or (decided and values[0] < -gap))
+        known = (residuals <= _ORBITAL_ACCURACY * np.maximum(np.abs(others), gap)).all()
+        return bool((known and errors[0] <= allowed) or (decided and values[0] < -gap))
 
-    # The noise lies wherever the trap is low, so it holds the states of every well.
-    def noise(place: int) -> np.ndarray:
-        low = np.exp(-np.clip((point.potentials[place] - point.mu[:, None]) / metric.shift, 0, 30))
-        weights, own = low * point.functional.rules[place].weights, point.values[place]
-        numbers = np.random.default_rng(place).standard_normal(own.view(real).shape).astype(real)
-        return (np.sqrt(weights)[:, None] * numbers.view(own.dtype)).astype(own.dtype)
+    def low(place: int) -> np.ndarray:
+        return np.exp(-np.clip((point.potentials[place] - point.mu[:, None]) / metric.shift, 0, 30))
 
-    rough = point.functional.discretisation.moments(noise)
-    smooth = expand(expand(rough.reshape(1, -1).view(real))[2])
-    start = np.concatenate([applied(point.functional.sphere.apart(point.u)), smooth], axis=1)
+    def noise(where: Callable[[int], np.ndarray]) -> np.ndarray:
+        def weighted(place: int) -> np.ndarray:
+            weights, u = where(place) * point.functional.rules[place].weights, point.values[place]
+            numbers = np.random.default_rng(place).standard_normal(u.view(real).shape).astype(real)
+            return (np.sqrt(weights)[:, None] * numbers.view(u.dtype)).astype(u.dtype)
+
+        rough = point.functional.discretisation.moments(weighted)
+        return expand(expand(rough.reshape(1, -1).view(real))[2])
+
+    # Smoothing leaves little of the noise in a narrow well, so empty wells get their own.
+    wells = _empty_wells(point)
+    starts = [] if wells_alone else [applied(own), noise(low)]
+    if not point.is_complex and any(mask.any() for mask in wells):
+        starts.append(noise(wells.__getitem__))
+    start = np.concatenate(starts, axis=1)
     found = lobpcg(expand, start, accept, _ORBITAL_STEPS, lambda: clock.expired, dtype)
     return found._replace(vectors=found.vectors.view(dtype).reshape(-1, *point.u.shape))

@@ -83,8 +83,12 @@ class Point(Sampled):
     @property
     def collapses(self) -> bool:
         """Whether attraction wins over the kinetic energy at every smaller scale."""
-        model = self.model
-        return not model.convex and model.collapses(self.parts.kinetic, list(self.term_energies))
+        if self.model.convex:
+            return False
+        # A cloud that is spread along a periodic axis must get edges before it can shrink.
+        periods = self.space.periods[self.space.periods > 0]
+        edges = np.sum((np.pi / periods) ** 2) / (2 * self.model.masses.min())
+        return self.model.collapses(self.parts.kinetic + edges, list(self.term_energies))
 
     @cached_property
     def energy_scale(self) -> float:

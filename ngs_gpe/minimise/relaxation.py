@@ -136,7 +136,9 @@ class Relaxation:
                 self.point, self.steps = turn.point, self.steps + turn.steps
                 hidden = self._most_hidden(error) * (turn.curvature < HOLD * error)
                 cost = min(cost, turn.remaining + hidden)
-            left, held = left + cost, held + [direction] * (direction is not None)
+            left += cost
+            if direction is not None:
+                held.append(direction)
         self.point = self.point.holding(held)
         return left
 
@@ -250,6 +252,8 @@ class Relaxation:
                 return
             gap = max(target, smallest_gap(self.point))
             orbital, metric = lowest_orbital(self.point, gap, self._clock)
+            if metric.shift <= gap:  # The eigensolver has not converged, but sees nothing lower.
+                break
             arc = Arc(self.point, orbital)
             moved = arc.point(arc.best(anywhere=True))
             moved = Lbfgs(metric).minimise(moved, target / 1000, 10, self._clock).point

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.colors import Colormap
 
-    from .units import Condensate
+    from .units.scales import Gas
 
 # A summary lists so many regions.
 _MOST_NAMES = 6
@@ -123,7 +123,7 @@ class Problem:
         ax: "Axes | Sequence[Axes] | None" = None,
         window: "str | ArrayLike | None" = None,
         plane: str | tuple[str, float] | None = None,
-        units: "Condensate | None" = None,
+        units: "Gas | None" = None,
         cmap: "str | Colormap | None" = None,
         vmin: float | None = None,
         vmax: float | None = None,

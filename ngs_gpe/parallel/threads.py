@@ -1,6 +1,6 @@
 """Share the cores between batches of elements.
 
-The batches are too small for BLAS threads to pay, and those threads spin while they wait. So
+The batches are too small for BLAS threads to help, and those threads spin while they wait. So
 during a solve BLAS runs on one thread, and as many Python threads as BLAS had take a batch each.
 NGSolve's task manager is never started. Results do not depend on the number of threads.
 """
@@ -15,7 +15,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 import scipy.linalg  # noqa: F401  Loads SciPy's own BLAS, so that it is found below.
-from threadpoolctl import ThreadpoolController
 
 from .forks import computing, let_forks_pass
 from .locks import ProcessLock
@@ -46,7 +45,9 @@ _limiter: Any = None
 
 
 @cache
-def _blas() -> ThreadpoolController:
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController  # Its import sets an environment variable.
+
     return ThreadpoolController().select(user_api="blas")
 
 
@@ -106,7 +107,7 @@ def watched(watch: Callable[[], None] | None) -> Iterator[None]:
 
 
 def heed_watch() -> None:
-    """Let this thread's watch, if it has one, break off the step in hand; and forks pass."""
+    """Let this thread's watch, if it has one, break off the present step; and forks pass."""
     let_forks_pass()
     if _team.watch is not None:
         _team.watch()

@@ -128,3 +128,17 @@ def test_the_hessian_is_positive_only_beyond_its_lowest_eigenvalue(case, rank):
     assert not hessian_is_positive(point, least - 1e-5)
     # Tensor cells factor nothing, and so prove nothing in this way.
     assert hessian_is_positive(point, least + 1e-5) == (case[0] == "simplex")
+
+
+@pytest.mark.parametrize("depth", [0.9, 1.1])
+def test_a_narrow_empty_well_counts_only_if_it_binds_below_the_cloud(depth):
+    # Both wells reach below μ = ½, but the narrow one has a zero-point energy of 2.
+    def wells(x):
+        return np.minimum((x + 6) ** 2 / 2, 8 * (x - 6) ** 2 - 1.5 * depth)
+
+    space = TensorSpace([Axis(np.linspace(-12, 12, 13), np.full(12, 14))])
+    model = gpe.Problem(gpe.box((-12, 12)), wells).model
+    functional = Functional(space, space.discretise(model, exact=False))
+    point = functional.at(np.exp(-((space.axes[0].nodes[None] + 6) ** 2) / 2))
+    assert point.energy == pytest.approx(0.5, abs=1e-9)
+    assert is_lowest_orbital(point, 1e-6, Clock()) == (depth < 1)

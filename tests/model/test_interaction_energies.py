@@ -67,12 +67,13 @@ def test_mixtures(name, domain, cells):
     "coupling",
     [
         COUPLING,
+        [[0, 0.2], [0.2, 0]],
         [[0.3, 0.2 - 0.4j], [0.2 + 0.4j, 0]],
         [[0.4, 0], [0, -0.1]],
         [[0.1, 0.5, 0.3], [0.5, 0, 0.4], [0.3, 0.4, -0.2]],
         [[0, 0.5j, 0.3], [-0.5j, 0.2, 0.4], [0.3, 0.4, 0]],
     ],
-    ids=["real", "complex", "diagonal", "frustrated", "three complex"],
+    ids=["real", "resonant", "complex", "diagonal", "frustrated", "three complex"],
 )
 def test_equal_components_take_the_lowest_state_of_the_coupling(coupling, cells):
     levels, vectors = np.linalg.eigh(coupling)
@@ -179,3 +180,9 @@ def test_periodic_axes_only_dilute_the_gas(periodic):
 def test_a_periodic_lattice_has_mathieus_energy():
     problem = gpe.Problem(gpe.box((0, math.pi), periodic=True), lambda x: 3 * np.cos(2 * x))
     solved(problem, mathieu_a(0, 3) / 2, 1e-9)
+
+
+@pytest.mark.parametrize("dim", [1, 2])
+def test_a_uniform_gas_with_weak_attraction_does_not_collapse(dim):
+    domain = gpe.box(*[(0, 2)] * dim, periodic=True)
+    solved(gpe.Problem(domain, 0, -2), -1 / 2**dim, 1e-9, initial=1)

@@ -30,9 +30,11 @@ from .walls import cut_errors, out_of_walls, tail_errors
 # The quadrature of a smooth potential is checked once the error is within this factor of the goal.
 _NEARLY_THERE = 30
 # The dipoles' series is cut off at this share of the tolerance.
-_DIPOLES = 0.003
+_DIPOLES = 0.02
 # Where the potential is not resolved, the slabs with this share of its error gain so many orders.
 _ROUGH_SHARE, _ROUGH_RAISE = 0.9, 4
+# At a pole the error of a rule is erratic, so two rules can agree by chance.
+_POLE_SAFETY = 3
 # In states by Weyl's law: an empty element with more than the first is a well, and needs the last
 # number as its order. With more than the second it is split, since it might bind a state.
 _WELL, _BINDING, _WELL_ORDER = 1e-3, 0.5, 12
@@ -70,6 +72,7 @@ class TensorAdaptation(Adaptation[TensorEstimate, TensorPlan]):
         self._model, self._fields, self._features = task.problem.model, potentials, features
         self._potentials: list[OnGrid] = [*potentials]
         self._rough, self._edges = len(features.spots) > 0, edges
+        self._poles = self._rough and not features.curved_jump
         self._goal = self._error = 0.0
         self._windows: list[Window] = []
         self._misfits: np.ndarray | None = None
@@ -77,7 +80,8 @@ class TensorAdaptation(Adaptation[TensorEstimate, TensorPlan]):
     def functional(self, space: TensorSpace) -> Functional:
         """The energy by collocation."""
         return Functional(
-            space, Collocation(space.axes, self._model, self._potentials, self._windows)
+            space,
+            Collocation(space.axes, self._model, self._potentials, self._windows, self._poles),
         )
 
     def evaluate(self, space: HpSpace, u: np.ndarray, goal: float) -> Point:
@@ -101,9 +105,11 @@ class TensorAdaptation(Adaptation[TensorEstimate, TensorPlan]):
         cuts = cut_errors(point, self._potentials)
         due = self._rough or cuts is not None or self._error < _NEARLY_THERE * self._goal
         if self._misfits is None and due and not exact:
-            first, second = (self._local_energies(point, r) for r in (None, space.closer_rules()))
+            rules = None, space.closer_rules(self._poles)
+            first, second = (self._local_energies(point, own) for own in rules)
             noise = point.round_off / 4 * np.abs(first) / max(np.abs(first).sum(), 1e-300)
             self._misfits = QUADRATURE_SAFETY * np.maximum(np.abs(first - second) - noise, 0)
+            self._misfits *= _POLE_SAFETY if self._poles else 1
             self._misfits += tail_errors(point, self._potentials) + (0 if cuts is None else cuts)
         left_out = self._windows_for(space, point.u, self._goal)[1]
         return left_out + (0.0 if self._misfits is None else float(self._misfits.sum()))

@@ -66,7 +66,8 @@ class Nodal(Discretisation):
         return self.inverse(table, masses)
 
     def in_one_piece(self, masks: list[np.ndarray], paths: list[np.ndarray]) -> bool:
-        return label(np.concatenate(masks).reshape(self.shape))[1] == 1
+        pieces = label(np.concatenate(paths).reshape(self.shape))[0].ravel()
+        return bool(np.ptp(pieces[np.concatenate(masks).ravel()]) == 0)
 
     @abstractmethod
     def inverse(self, coefficient: np.ndarray, masses: np.ndarray) -> Solver:
@@ -74,7 +75,11 @@ class Nodal(Discretisation):
 
 
 class Collocation(Nodal):
-    """The Gauss–Lobatto rule of each axis. It is not exact, so it gives no upper bound."""
+    """The Gauss–Lobatto rule of each axis. It is not exact, so it gives no upper bound.
+
+    Args:
+        poles: The potentials may be singular at a node.
+    """
 
     def __init__(
         self,
@@ -82,11 +87,14 @@ class Collocation(Nodal):
         model: Model,
         potentials: Sequence[OnGrid],
         windows: Sequence[Window] = (),
+        poles: bool = False,
     ) -> None:
         points, means = zip(*(axis.sampling for axis in axes), strict=True)
         table = np.array([potential(points) for potential in potentials])
         for place, matrix in enumerate(means):
             table = table if matrix is None else along(matrix, table, place + 1)
+        for values, potential in zip(table, potentials, strict=True) if poles else ():
+            _average_at_poles(values, axes, potential)
         super().__init__(axes, model, table, np.float64, windows)
         self._axes, self._bases = axes, Eigenbases(axes, model.masses)
         self._laplacians = [Banded(a.stiffness / (2 * a.weights[:, None])) for a in axes]
@@ -150,6 +158,19 @@ class Collocation(Nodal):
         other *= 1j * factor * x
         result -= other
         return result
+
+
+def _average_at_poles(values: np.ndarray, axes: Sequence[Axis], potential: OnGrid) -> None:
+    """Replace each value that lies beyond all those between the nodes by the mean about its node.
+
+    A node on a pole would otherwise bind the whole cloud.
+    """
+    rules = [axis.rule(axis.orders, np.ones_like(axis.orders)) for axis in axes]
+    between = potential([rule.points for rule in rules])
+    beyond = (values < between.min()) | (values > between.max())
+    for place, (axis, rule) in enumerate(zip(axes, rules, strict=True)):
+        between = along(rule.table.T * rule.weights / axis.weights[:, None], between, place)
+    values[beyond] = between[beyond]
 
 
 def least_energy(axes: Sequence[ProductAxis], model: Model) -> float:

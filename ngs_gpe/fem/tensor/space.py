@@ -117,13 +117,17 @@ class TensorSpace(TensorMeasures, HpSpace):
             )
         return (Galerkin if exact else Collocation)(self.axes, model, potentials, windows)
 
-    def closer_rules(self) -> list[AxisRule]:
-        """Other points than those of the exact rules, and no further apart than the probes."""
+    def closer_rules(self, poles: bool = False) -> list[AxisRule]:
+        """Other points than those of the exact rules, and no further apart than the probes.
+
+        Args:
+            poles: The error of a rule may fall only like the size of its pieces.
+        """
         rules = []
         for axis in self.axes:
             counts = 2 * axis.orders + 2
             wanted = PROBES[self.dim] ** (1 / self.dim) * axis.lengths / (axis.high - axis.low)
-            pieces = np.clip(np.round(wanted / counts), 1, 8).astype(int)
+            pieces = np.clip(np.round(wanted / counts), 1 + poles, 8).astype(int)
             rules.append(axis.rule(counts, pieces))
         return rules
 

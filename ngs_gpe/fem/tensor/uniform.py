@@ -22,7 +22,7 @@ _LEVEL = 0.5
 # A function fades out over about so many points at the rim.
 _TAPER = 1.5
 # The dipoles' series takes this share of the waves that the points resolve.
-_DENSITY_WAVES = 0.75
+_DENSITY_WAVES = 1.0
 
 
 class UniformAxis:
