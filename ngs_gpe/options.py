@@ -11,8 +11,8 @@ class Options:
 
     Attributes:
         order: The polynomial order to start from, and the fixed one of `refine="h"`. By default
-            the fast method takes 6 (4 in 3D) on simplices,
-            and the paper's 2 (1 with `refine="h"`, but 2 in 3D).
+            the fast method takes 6 (4 in 3D) on simplices, and 16, 14 or 10 in 1D, 2D or 3D on
+            tensor cells. The paper's method takes 2 (1 with `refine="h"`, but 2 in 3D).
         max_levels: The most spaces to go through: by default 100, or 2000 for the paper's method.
         theta: The paper's method marks elements whose decay is at least θ times the largest.
         gamma: The paper's method leaves a level once a step gains at most γ times the level's gain.
