@@ -1,5 +1,7 @@
 """The excitations of a state, as they are reported."""
 
+from __future__ import annotations
+
 import numbers
 import os
 from collections.abc import Iterator
@@ -91,8 +93,8 @@ class Mode:
         return moved(self.state, self.state.space, np.atleast_2d(rows))
 
     def plot(
-        self, *, ax: "Axes | None" = None, plane: Any = None, component: int | None = None
-    ) -> "Axes":
+        self, *, ax: Axes | None = None, plane: Any = None, component: int | None = None
+    ) -> Axes:
         """Plot the change of the density at t = 0, and return the axes.
 
         Args:
@@ -172,7 +174,7 @@ class Excitations:
             return _AT_ZERO
         return _EXPLANATIONS.get(self.stop_reason, self.stop_reason.explanation)
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *, ax: Axes | None = None) -> Axes:
         """Plot the frequencies against angular momentum, or against their place if it is NaN."""
         from .views.modes import plot_spectrum
 

@@ -2,6 +2,7 @@ import dataclasses
 import html
 import re
 
+import numpy as np
 import pytest
 import view_states as states
 from netgen import occ
@@ -55,9 +56,15 @@ def test_the_papers_stop_is_no_bound_on_the_error():
 
 
 def test_attraction_is_metastable_only_in_3d():
-    assert "metastable" in repr(dataclasses.replace(states.column(), beta=-1))
+    def attracting(dim):
+        problem = gpe.Problem(gpe.box(*[(-5, 5)] * dim), lambda *x: sum(t * t for t in x) / 2, -1)
+        return gpe.ground_state(
+            problem, 1e-2, initial=lambda *x: np.exp(-sum(t * t for t in x) / 2)
+        )
+
+    assert "metastable" in repr(attracting(3))
     assert "metastable" not in repr(states.column())
-    assert "metastable" not in repr(dataclasses.replace(states.disc(), beta=-1))
+    assert "metastable" not in repr(attracting(2))
 
 
 def test_problem_summary():

@@ -28,7 +28,7 @@ _APPROACHED, _SPOILED = 0.003, 0.1
 # would pass for roughness where the error is small.
 _SMOOTHED, _SMOOTHING_STEPS = 1e-3, 6
 # The last level settles to this share of its own error, which keeps the estimate close to the
-# error, but not below the second share of the tolerance.
+# error. Where the energy is not convex that is slow, and ends at the second share of the tolerance.
 _SETTLED_OF_ERROR, _SETTLED_AT_MOST = 0.2, 1e-4
 # Soft modes take many steps, and may keep this share of the tolerance.
 _SOFT = 0.3
@@ -141,10 +141,8 @@ class FastMethod:
 
     def _settle(self, relaxation: Relaxation, seen: Estimate, goal: float) -> Estimate:
         before, target = relaxation.point, min(MINIMISATION * goal, _SETTLED_OF_ERROR * seen.total)
-        target, room = (
-            max(target, _SETTLED_AT_MOST * goal),
-            min(_SOFT * goal, (goal - seen.total) / 2),
-        )
+        target = max(target, _SETTLED_AT_MOST * goal * (not before.model.convex))
+        room = min(_SOFT * goal, (goal - seen.total) / 2)
         if (above := before.energy - self._known.floor - seen.total) <= room:
             relaxation.remaining = max(above, 0)
             return seen

@@ -1,5 +1,7 @@
 """`evolve` and `release`: check the request, run it, and warn of what went wrong."""
 
+from __future__ import annotations
+
 import math
 import os
 import warnings

@@ -43,10 +43,8 @@ class Arc:
         potential, self._gram, self._local_gram = map(summed, zip(*integrals, strict=True))
         if convolution := functional.discretisation.convolution:
             changes = functional.discretisation.each_block(self._changes_of_density)
-            a, e = convolution.of(lambda i: changes[i][0]), convolution.of(lambda i: changes[i][1])
-            mixed = convolution.form(a, e)
-            self._gram = self._gram + np.array(
-                [[convolution.form(a, a), mixed], [mixed, convolution.form(e, e)]]
+            self._gram = self._gram + convolution.gram(
+                [lambda i: changes[i][0], lambda i: changes[i][1]]
             )
         linear = sphere.inners(d.u, d.kinetic) + potential
         if point.model.coupling is not None:

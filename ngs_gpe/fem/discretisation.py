@@ -51,8 +51,8 @@ class Nonlocal(Protocol):
     def of(self, density: Callable[[int], np.ndarray]) -> np.ndarray:
         """The coefficients of the density (1, m, n) that is given for each block."""
 
-    def form(self, first: np.ndarray, second: np.ndarray) -> float:
-        """∫ (U∗ρ) σ, from the coefficients of both."""
+    def gram(self, densities: Sequence[Callable[[int], np.ndarray]]) -> np.ndarray:
+        """∫ (U∗ρᵢ) ρⱼ of such densities, to single precision, which serves a line search."""
 
     def field(self, coefficients: np.ndarray) -> list[np.ndarray]:
         """U∗ρ on each block."""

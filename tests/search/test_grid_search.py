@@ -14,6 +14,10 @@ from threadpoolctl import threadpool_limits
 
 import ngs_gpe as gpe
 from benchmarks import experiments, models
+from ngs_gpe.clock import Clock
+from ngs_gpe.energy.functional import Functional
+from ngs_gpe.fem.tensor.uniform import Fourier, UniformAxis, UniformGrid
+from ngs_gpe.minimise.relaxation import Relaxation
 from ngs_gpe.search import grid
 
 slow = pytest.mark.slow
@@ -157,7 +161,21 @@ def test_a_supersolid_of_four_droplets():
     make, tol = models.TIMED["supersolid"]
     state = gpe.ground_state(make(), tol)
     assert state.converged
-    assert 21.855 < state.energy <= 21.85561 + state.allowed_error
+    # The known 21.85561 is from a periodic grid. The halo reaches the ends of that box, so walls
+    # there raise the energy. Without them, the same state must meet the known value.
+    assert 21.85561 < state.energy < 21.85561 + 2e-3
+    axes = [
+        UniformAxis(*ends, n, True)
+        for ends, n in zip(state.space.bounds, (96, 32, 64), strict=True)
+    ]
+    space, model = UniformGrid(axes), state.problem.model
+    projector = space.projector()
+    potential = projector(projector.sample("potential", model.potentials[0]))
+    periodic = Functional(space, Fourier(axes, model, space.array(potential[None]), np.float64))
+    u = projector(projector.sample_function(state.space, state.coefficients[None]))
+    relaxation = Relaxation(periodic.at(u), Clock())
+    relaxation.approach(1e-6)
+    assert relaxation.point.energy == pytest.approx(21.85561, abs=state.allowed_error)
     density = state.density(np.outer(np.linspace(-7, 7, 400), [1, 0, 0]))
     peaks = (density[1:-1] > np.maximum(density[:-2], density[2:])) & (
         density[1:-1] > density.max() / 10

@@ -72,15 +72,20 @@ def test_window_and_plane_are_in_micrometres(ax):
     assert ax.texts[0].get_text() == "y = 0.5 µm"
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("state", [states.line, states.disc])
+@pytest.mark.parametrize(
+    ("state", "kind"),
+    [(states.line, kind) for kind in KINDS if kind != "column"]
+    + [(states.vortex if kind == "velocity" else states.disc, kind) for kind in KINDS],
+)
 def test_units_scale_all_that_is_drawn_in_space(state, kind):
     plain, scaled = (state().plot(kind, ax=Figure().subplots(), units=u) for u in (None, GAS))
     factor = LENGTH if KINDS[kind].window else 1
     assert scaled.get_xlim() == pytest.approx(factor * np.array(plain.get_xlim()), rel=1e-5)
     assert scaled.dataLim.intervalx == pytest.approx(factor * plain.dataLim.intervalx, rel=1e-5)
-    for one, other in zip(plain.collections, scaled.collections, strict=True):
-        x, scaled_x = (part.get_paths()[0].vertices[:, 0] for part in (one, other))
+    for pair in zip(plain.collections, scaled.collections, strict=True):
+        x, scaled_x = (
+            part.X if kind == "velocity" else part.get_paths()[0].vertices[:, 0] for part in pair
+        )
         assert scaled_x == pytest.approx(factor * x, rel=1e-5, abs=1e-9)
 
 

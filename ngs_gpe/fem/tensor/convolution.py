@@ -15,6 +15,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy.special import spherical_jn
 
+from ...lazy import cached_property
 from ...linalg.banded import Banded, along
 from ...linalg.vectors import inner
 from ...parallel.threads import each
@@ -135,6 +136,7 @@ class Convolution:
         slabs: Sequence[Slab],
         precision: type = np.float64,
     ) -> None:
+        self._given, self._precision = (anisotropy, windows, tables, slabs), precision
         self._forward = [Banded(table, precision) for table in tables]
         self._backward = [Banded(table.T, precision) for table in tables]
         self._slabs, self._shape = slabs, tuple(table.shape[1] for table in tables)
@@ -146,7 +148,7 @@ class Convolution:
 
     def reduced(self, masses: np.ndarray) -> np.ndarray:
         """The weighted density (m, n) of one slab, transformed along all axes but the first."""
-        array = masses.reshape(len(masses), *self._shape[1:])
+        array = masses.astype(self._precision, copy=False).reshape(len(masses), *self._shape[1:])
         return self._forward[1].along(self._forward[2].along(array, 2), 1)
 
     def coefficients(self, reduced: Sequence[np.ndarray]) -> np.ndarray:
@@ -175,6 +177,16 @@ class Convolution:
     def form(self, first: np.ndarray, second: np.ndarray) -> float:
         """∫ (U∗ρ) σ, from the coefficients of both."""
         return inner(self.convolved(first), second)
+
+    def gram(self, densities: Sequence[Callable[[int], np.ndarray]]) -> np.ndarray:
+        """∫ (U∗ρᵢ) ρⱼ of densities that are given as for `of`, to single precision."""
+        coefficients = [self._single.of(density) for density in densities]
+        fields = map(self._single.convolved, coefficients)
+        return np.array([[inner(field, other) for other in coefficients] for field in fields])
+
+    @cached_property
+    def _single(self) -> "Convolution":
+        return Convolution(*self._given, np.float32)
 
     def field(self, coefficients: np.ndarray) -> list[np.ndarray]:
         """U∗ρ on each slab, (1, m, n)."""

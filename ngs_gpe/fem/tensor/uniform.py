@@ -21,8 +21,8 @@ from .product import ProductSpace, outer
 _LEVEL = 0.5
 # A function fades out over about so many points at the rim.
 _TAPER = 1.5
-# The dipoles' series takes this share of the waves that the points resolve.
-_DENSITY_WAVES = 1.0
+# The dipoles' series takes this share of the waves that the points resolve, by the precision.
+_DENSITY_WAVES = {np.float32: 0.75, np.float64: 1.0}
 
 
 class UniformAxis:
@@ -102,7 +102,8 @@ class Fourier(Nodal):
     def __init__(
         self, axes: Sequence[UniformAxis], model: Model, potentials: np.ndarray, precision: type
     ) -> None:
-        windows = [Window(axis.low, axis.high, round(_DENSITY_WAVES * len(axis))) for axis in axes]
+        share = _DENSITY_WAVES[precision]
+        windows = [Window(axis.low, axis.high, round(share * len(axis))) for axis in axes]
         super().__init__(axes, model, potentials, precision, windows)
         self._axes, self._volume = axes, float(np.prod([axis.step for axis in axes]))
         self._every = tuple(range(1, len(axes) + 1))
