@@ -10,6 +10,7 @@ from matplotlib import colormaps, pyplot
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.quiver import Quiver
 from tensor_states import bell, grid, interpolated
 from view_states import GAS, LENGTH
 
@@ -84,7 +85,8 @@ def test_units_scale_all_that_is_drawn_in_space(state, kind):
     assert scaled.dataLim.intervalx == pytest.approx(factor * plain.dataLim.intervalx, rel=1e-5)
     for pair in zip(plain.collections, scaled.collections, strict=True):
         x, scaled_x = (
-            part.X if kind == "velocity" else part.get_paths()[0].vertices[:, 0] for part in pair
+            part.X if isinstance(part, Quiver) else part.get_paths()[0].vertices[:, 0]
+            for part in pair
         )
         assert scaled_x == pytest.approx(factor * x, rel=1e-5, abs=1e-9)
 
