@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 # So many seconds lie between two signs of life.
 PULSE = 0.4
-# Once the time is up, the level in hand gets this share of it and so many seconds to be estimated.
+# Once the time is up, the present level gets this share of it and so many seconds to be estimated.
 _GRACE_SHARE, _GRACE_SECONDS = 0.15, 2.0
 
 

@@ -20,7 +20,7 @@ class Guard:
     """Watches the levels of one solve, which starts from `u` on `space`.
 
     Attributes:
-        best: Gives the best point of the level in hand, once there is one.
+        best: Gives the best point of the present level, once there is one.
         errors: The first estimate on that level, once there is one.
     """
 

@@ -13,6 +13,9 @@ _SMALL_ANGLE = 2e-3
 _TINY_ANGLE = 1e-7
 # A term's remainder is a difference of energies, which is round-off below this many epsilons.
 _RESOLVED = 1e5
+# The model's minimum is taken if its gain is right to the first share. Otherwise the true minimum
+# is sought, to the second share of the angle; a closer one would not save a step.
+_MODEL_HOLDS, _ANGLE_ACCURACY = 0.1, 0.02
 _ANGLES = np.concatenate([[0], np.geomspace(1e-7, 0.2, 40), np.linspace(0.25, np.pi, 60)])
 _STEPS = np.linspace(0, 1, 65)
 
@@ -69,10 +72,10 @@ class Arc:
         if not self._others or abs(angle) < _SMALL_ANGLE:
             return angle
         modelled = float(self._model(np.array([angle]))[0])
-        if abs(self.change(angle) - modelled) < 0.1 * abs(modelled):
+        if abs(self.change(angle) - modelled) < _MODEL_HOLDS * abs(modelled):
             return angle
         ends = sorted([0.0, float(np.clip(2 * angle, -np.pi / 2, np.pi / 2))])
-        settings = {"xatol": 0.02 * abs(angle), "maxiter": 12}
+        settings = {"xatol": _ANGLE_ACCURACY * abs(angle), "maxiter": 12}
         angle = float(minimize_scalar(self.change, bounds=ends, options=settings).x)
         while abs(angle) > _TINY_ANGLE and self.change(angle) >= 0:
             angle /= 4

@@ -22,7 +22,9 @@ _SLIVER = 0.25
 # The cloud counts as centred within this share of its width.
 _CENTRED = 0.04
 # To rank vortex states, a space has this many times the points of a uniform grid that holds them.
-_OVERSAMPLING, _SEARCH_ORDER = 1.5, 16
+_OVERSAMPLING, _SEARCH_ORDER = 2.25, 16
+# At a lower order than the default, an axis keeps this share of its dofs.
+_KEPT_DOFS = 0.6
 # Lines stand at these shares of a cell to either side of a pole or a narrow peak, and so many such
 # places get them.
 _GRADING, _MOST_SPOTS = (0.0, 0.03, 0.2), 4
@@ -62,9 +64,9 @@ def _axis(survey: BoxSurvey, box: Box, place: int, sizing: Sizing, coarseness: f
         radius = np.hypot.reduce(cloud.coordinates[:2, cloud.inside], axis=0).max()
         waves = cloud.wave_numbers(radius * (place < 2)) * (1 if place < 2 else 0.5)
         order = _SEARCH_ORDER
-        cells = max(cells, _OVERSAMPLING * 1.5 * waves * np.ptp(core) / np.pi / order)
+        cells = max(cells, _OVERSAMPLING * waves * np.ptp(core) / np.pi / order)
     if sizing.order:
-        order, cells = sizing.order, cells * max(1, 0.6 * order / max(sizing.order, 2))
+        order, cells = sizing.order, cells * max(1, _KEPT_DOFS * order / max(sizing.order, 2))
     cells = max(round(cells / coarseness), 2 if order == 1 else 1)
 
     lines = (

@@ -23,6 +23,18 @@ _LOW_DEGREE = 4
 _MANY_POINTS = 1_500_000
 _ROUND_OFF = 2e-13
 _MOST_JUMPS = {1: 20_000, 2: 20_000, 3: 8_000}
+# A misfit below the first share of the function is faint. It may be the skirt of a narrow peak if
+# it exceeds the second share of the higher modes, and so many such cells get a closer look.
+_FAINT, _SPIKY, _MOST_SUSPECTS = 1e-3, 0.1, 64
+# One sweep aims at this share of the target, but at no less than the second share of the error.
+_SWEEP_AIM, _SWEEP_LEAST = 0.3, 0.01
+# From so many cells on, their errors are believed to cancel: to the second number times what was
+# seen, and no further than to the third share.
+_MANY_CELLS, _CANCELLATION_SAFETY, _MOST_CANCELLED = 64, 6, 0.03
+# A peak or a jump stands out by this share of the function's range.
+_STANDS_OUT = 0.1
+# An element is smooth if its own polynomials lose less than this share of the variation.
+_SMOOTH_LOSS = 1e-3
 
 # The degree of a function that is no polynomial, but has nothing that a Gauss rule could miss.
 SMOOTH = 1000
@@ -96,11 +108,11 @@ class Subdivision:
             generation = self._split([(generation, np.flatnonzero(deeper))])
         # The faint skirt of a peak between the points: look closer, however small it is.
         for generation in list(self._generations):
-            faint = generation.misfit < 1e-3 * np.abs(generation.modes).max(axis=1)
+            faint = generation.misfit < _FAINT * np.abs(generation.modes).max(axis=1)
             low = polynomials.size(self._dim, _LOW_DEGREE)
-            spiky = generation.misfit > 0.1 * np.linalg.norm(generation.modes[:, low:], axis=1)
+            spiky = generation.misfit > _SPIKY * np.linalg.norm(generation.modes[:, low:], axis=1)
             suspects = np.flatnonzero(faint & spiky & (generation.misfit > 0))
-            for _ in range(2 if 0 < len(suspects) <= 64 else 0):
+            for _ in range(2 if 0 < len(suspects) <= _MOST_SUSPECTS else 0):
                 generation = self._split([(generation, suspects)])
                 self._fit(generation, np.arange(len(generation.rows)), 0)
                 suspects = np.argsort(-generation.misfit, kind="stable")[: len(suspects)]
@@ -115,7 +127,7 @@ class Subdivision:
             room = int((budget - self.points) / (2**self._dim * self._cost(_LOW_DEGREE)))
             if ranked.sum() <= target or room < 1:
                 return
-            share = ranked.sum() - max(0.3 * target, 0.01 * ranked.sum())
+            share = ranked.sum() - max(_SWEEP_AIM * target, _SWEEP_LEAST * ranked.sum())
             count = min(int(np.searchsorted(np.cumsum(ranked), share)) + 1, room)
             by_depth = defaultdict(list)
             for generation, error in zip(open_, errors, strict=True):
@@ -138,9 +150,10 @@ class Subdivision:
             ):
                 tally += np.bincount(children.rows[:: 2**self._dim], terms, len(tally))
         self.means += tallies[1]
-        many = tallies[0] >= 64
+        many = tallies[0] >= _MANY_CELLS
         _, total, squares, misfit = tallies[:, many]
-        self._cancellation[many] = np.clip(6 * (np.abs(total) + np.sqrt(squares)) / misfit, 0.03, 1)
+        seen = (np.abs(total) + np.sqrt(squares)) / misfit
+        self._cancellation[many] = np.clip(_CANCELLATION_SAFETY * seen, _MOST_CANCELLED, 1)
 
     def peaks(self) -> dict[int, Peak]:
         """For each element whose function is roughest on some small cell, that place."""
@@ -158,7 +171,8 @@ class Subdivision:
             heights[where], means[where] = size[ranked], cells.modes[ranked, 0]
             places[where] = cells.corners[ranked].mean(axis=1)
         found, depths = {}, heights.argmax(axis=1)
-        for row in np.flatnonzero((depths >= 3) & (heights.max(axis=1) > 0.1 * (highest - lowest))):
+        tall = heights.max(axis=1) > _STANDS_OUT * (highest - lowest)
+        for row in np.flatnonzero((depths >= 3) & tall):
             depth = int(depths[row])
             found[int(self._elements[row])] = Peak(places[row, depth], means[row, depth], depth)
         return found
@@ -188,7 +202,7 @@ class Subdivision:
         degrees = polynomials.degrees(dim, self._degree)
         degree = ((np.abs(modes) > noise[:, None]) * degrees).max(axis=1)
         exact = (misfit == 0) & (lost <= noise) & (degree < self._degree)
-        smooth = (misfit == 0) & (lost <= 1e-3 * np.abs(modes[:, 1:]).max(axis=1))
+        smooth = (misfit == 0) & (lost <= _SMOOTH_LOSS * np.abs(modes[:, 1:]).max(axis=1))
         degree = np.where(exact, degree, np.where(smooth, SMOOTH, np.inf))
         return Fit(modes, misfit * self._cancellation, degree)
 
@@ -244,7 +258,7 @@ class Subdivision:
             )
             # A polynomial misses a jump by a good part of its height.
             return some[
-                (misfit > noise) & (misses.max(axis=1) > 0.1 * (highs[batch] - lows[batch]))
+                (misfit > noise) & (misses.max(axis=1) > _STANDS_OUT * (highs[batch] - lows[batch]))
             ]
 
         broken = [which[:0], *each(fit, batches(len(which), CACHE_SIZE / 2 / len(points)))]

@@ -15,7 +15,7 @@ from ..discretisation import Coefficient, Discretisation, Sampled
 from .axis import Axis
 from .convolution import Convolution, Window
 from .diagonalisation import Diagonalisation, Eigenbases
-from .patches import Patches
+from .patches import PatchSolvers
 from .product import ProductAxis
 from .slabs import Slab, slabs
 
@@ -142,8 +142,8 @@ class Collocation(Nodal):
         return Diagonalisation(self._bases, coefficient, masses)
 
     @cached_property
-    def _patches(self) -> Patches:
-        return Patches(self._axes, self.model)
+    def _patches(self) -> PatchSolvers:
+        return PatchSolvers(self._axes, self.model)
 
     @cached_property
     def _derivatives(self) -> list[Banded]:

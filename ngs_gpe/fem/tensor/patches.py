@@ -38,7 +38,7 @@ class _Cover(NamedTuple):
     x: np.ndarray  # (P, m)
 
 
-class Patches:
+class PatchSolvers:
     """The patches of one space. They cut x and y, and span z."""
 
     def __init__(self, axes: Sequence[Axis], model: Model) -> None:

@@ -3,9 +3,9 @@
 from ...state import State
 from .boxes import Boxes
 from .interface import Elements
-from .simplices import Simplices
+from .simplices import SimplexElements
 
-_KINDS: dict[str, type[Elements]] = {"simplex": Simplices, "tensor": Boxes}
+_KINDS: dict[str, type[Elements]] = {"simplex": SimplexElements, "tensor": Boxes}
 
 
 def elements_of(state: State) -> Elements:

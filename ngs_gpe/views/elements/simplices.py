@@ -14,7 +14,7 @@ from .interface import NEAR_SURFACE, Cut, Elements, Patches, Skin, Survey, joine
 _SURVEY_CELLS, _ISOSURFACE_CELLS = 600_000, 700_000
 
 
-class Simplices(Elements):
+class SimplexElements(Elements):
     """Each element is sampled on a regular subdivision of its own."""
 
     def __init__(self, space: SimplexSpace, u: np.ndarray) -> None:
