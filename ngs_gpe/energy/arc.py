@@ -17,7 +17,6 @@ _RESOLVED = 1e5
 # is sought, to the second share of the angle; a closer one would not save a step.
 _MODEL_HOLDS, _ANGLE_ACCURACY = 0.1, 0.02
 _ANGLES = np.concatenate([[0], np.geomspace(1e-7, 0.2, 40), np.linspace(0.25, np.pi, 60)])
-_STEPS = np.linspace(0, 1, 65)
 
 
 class Arc:
@@ -154,9 +153,11 @@ class Arc:
         changes = self._model(sign * _ANGLES)
         rising = changes[1:] > changes[:-1]
         place = int(changes.argmin() if anywhere or not rising.any() else rising.argmax())
-        low, high = _ANGLES[max(place - 1, 0)], _ANGLES[min(place + 1, len(_ANGLES) - 1)]
-        for _ in range(2):
-            angles = low + (high - low) * _STEPS
-            best, gap = angles[self._model(sign * angles).argmin()], angles[1] - angles[0]
-            low, high = best - gap, best + gap
-        return sign * float(best)
+        if place in (0, len(_ANGLES) - 1):
+            return sign * float(_ANGLES[place])
+        # The vertex of the parabola through the lowest of the angles and its neighbours.
+        (a, b, c), (first, least, last) = (
+            x[place - 1 : place + 2].tolist() for x in (_ANGLES, changes)
+        )
+        left, right = (b - a) * (last - least), (c - b) * (first - least)
+        return sign * (b + ((c - b) * right - (b - a) * left) / (2 * (left + right) or 1))

@@ -117,14 +117,15 @@ def each(
     function: Callable[[Item], Result], items: Iterable[Item], parallel: bool = True
 ) -> list[Result]:
     """`[function(item) for item in items]`, on several threads if a solve has lent them."""
-    queue, pool, watch = list(enumerate(items)), _team.pool, _team.watch
 
     def call(item: Item) -> Result:
         heed_watch()
         return function(item)
 
-    if pool is None or not parallel or len(queue) < 2:
-        return [call(item) for _, item in queue]
+    pool, items = _team.pool, list(items)
+    if pool is None or not parallel or len(items) < 2:
+        return [call(item) for item in items]
+    queue, watch = list(enumerate(items)), _team.watch
     results: list[Any] = [None] * len(queue)
     remaining = iter(queue)
 

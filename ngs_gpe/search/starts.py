@@ -11,8 +11,9 @@ from .landscape import Landscape
 from .moves import Move, Vortices
 from .patterns import Patterns
 
-# So many counts of vortices are tried first, and at most so many patterns near the best count.
-_COUNTS, _MOST_PATTERNS = 9, 30
+# So many counts of vortices are tried first, and between so many patterns near the best count:
+# two more for each vortex, since few vortices have few arrangements.
+_COUNTS, _FEWEST_PATTERNS, _MOST_PATTERNS = 9, 6, 30
 # The counts of those patterns scatter by this much, plus this share of the cloud's capacity.
 _SCATTER, _SCATTER_SHARE = 0.3, 0.06
 # A necklace has between these shares of the beads that fit at the lattice's spacing.
@@ -63,7 +64,10 @@ class Starts:
     def patterns(self, likely: list[int]) -> list[Move]:
         """Patterns with about as many vortices as the first of the `likely` counts."""
         spread, moves = _SCATTER + _SCATTER_SHARE * self.capacity, []
-        number = min(6 + self.capacity, _MOST_PATTERNS) / (self._dim - 1) ** 2
+        number = (
+            min(_FEWEST_PATTERNS + min(self.capacity, 2 * likely[0]), _MOST_PATTERNS)
+            / (self._dim - 1) ** 2
+        )
         for turn in range(self.scaled(number * math.sqrt(self._model.components))):
             middle = likely[min(turn % 4 // 3, len(likely) - 1)]
             count = max(1, round(self._random.normal(middle, spread)))

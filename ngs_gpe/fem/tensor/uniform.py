@@ -4,7 +4,9 @@ It needs the fewest points, and holds no vortex in place. But it has no walls, a
 finite element space: its energies are no upper bounds.
 """
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -21,6 +23,8 @@ from .product import ProductSpace, outer
 _LEVEL = 0.5
 # A function fades out over about so many points at the rim.
 _TAPER = 1.5
+# Up to so many points in a plane, a matrix product is quicker than the call of an FFT.
+_SMALL = 2500
 # The dipoles' series takes this share of the waves that the points resolve, by the precision.
 _DENSITY_WAVES = {np.float32: 0.75, np.float64: 1.0}
 
@@ -168,6 +172,14 @@ def filtered(
         spectrum = fft.rfftn(array, axes=axes)
         spectrum *= symbol[..., : spectrum.shape[-1]]
         return fft.irfftn(spectrum, [array.shape[a] for a in axes], axes, overwrite_x=True)
+    if len(axes) == 1 and array.ndim > 2 and array.size <= _SMALL:
+        (axis,), shape = axes, array.shape
+        forward, backward = _fourier_matrices(shape[axis], array.dtype)
+        if axis == array.ndim - 1:
+            return (array @ forward * symbol) @ backward
+        columns = (math.prod(shape[:axis]), shape[axis], -1)
+        spectrum = (forward @ array.reshape(columns)).reshape(shape) * symbol
+        return (backward @ spectrum.reshape(columns)).reshape(shape)
     if len(axes) == 1:
         spectrum = fft.fft(array, axis=axes[0], overwrite_x=overwrite)
         spectrum *= symbol
@@ -175,6 +187,13 @@ def filtered(
     spectrum = fft.fftn(array, axes=axes, overwrite_x=overwrite)
     spectrum *= symbol
     return fft.ifftn(spectrum, axes=axes, overwrite_x=True)
+
+
+@lru_cache(maxsize=16)
+def _fourier_matrices(count: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+    """The discrete Fourier transform and its inverse, which are both symmetric."""
+    forward = fft.fft(np.eye(count))
+    return forward.astype(dtype), (forward.conj() / count).astype(dtype)
 
 
 def _angular_momentum(axes: Sequence[UniformAxis], array: np.ndarray) -> float:
