@@ -3,6 +3,7 @@ import pytest
 from cases import SPECTRAL, confirm
 
 import ngs_gpe as gpe
+from benchmarks import paper
 
 NAMES = [pytest.param(name, marks=[pytest.mark.slow] * (name == "lattice")) for name in SPECTRAL]
 
@@ -30,6 +31,38 @@ def test_converges_exponentially_and_beats_linear_elements(name):
     assert (linear.orders == 1).all()
     assert (np.diff(linear_error) < 1e-8).all()
     assert linear_error[-1] > 1e3 * np.exp(np.interp(linear_dofs[-1], dofs, np.log(error)))
+
+    # The benchmark's check tells the two apart.
+    assert paper.rate(state, SPECTRAL[name], 1e-11).exponential
+    assert not paper.rate(linear, SPECTRAL[name]).exponential
+
+
+@pytest.mark.slow
+def test_the_papers_guess_reaches_the_printed_four_vortices():
+    case, (problem, initial) = paper.EXPERIMENTS["rotating-0.75"], paper.beginning("rotating-0.75")
+    assert initial is None
+    state = gpe.ground_state(problem, case.tol, method="paper", max_seconds=paper.MAX_SECONDS)
+    assert state.stop_reason is gpe.StopReason.ENERGY_DECAY
+    assert len(state.vortices()) == 4
+    # With the square of vortices turned by 45°, the energy is 1.3e-7 higher.
+    assert abs(state.energy - 3.381027742095) < 1e-7
+    assert paper.rate(state, 3.381027742077).exponential  # The limit is a spectral solver's.
+    confirm(state, 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "above", "missed"),
+    [
+        ("rotating-0.8", 5e-8, False),
+        ("rotating-0.8", 2e-7, True),
+        ("rotating-0.8", -2e-7, True),
+        ("rotating-0.9", -8e-4, False),
+        ("rotating-0.9", 2e-7, True),
+    ],
+)
+def test_the_benchmark_reports_a_missed_energy(name, above, missed):
+    case = paper.EXPERIMENTS[name]
+    assert bool(paper.misses(case, case.printed + above, paper.Rate(0.2, 0.99, 5))) == missed
 
 
 def test_the_estimate_counts_what_a_creeping_flow_leaves():
