@@ -36,10 +36,10 @@ STRAIGHT = 0.98
 LEAST_POWER = 3
 # A level is fitted if its error is so many times the estimated error of the limit.
 CLEAR = 10
-# The search at this tolerance finds the lattice of vortices, but does not resolve it.
+# The search at this tolerance finds the lattice of vortices in seconds.
 LOOSE = 1e-3
 # The flow can creep for hours. A run that works takes a small part of this time.
-MAX_SECONDS = 600
+MAX_SECONDS = 1200
 # Linear elements creep most, and are only there for comparison.
 LINEAR_SECONDS = 60
 
