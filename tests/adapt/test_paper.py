@@ -5,7 +5,10 @@ from cases import SPECTRAL, confirm
 import ngs_gpe as gpe
 from benchmarks import paper
 
-NAMES = [pytest.param(name, marks=[pytest.mark.slow] * (name == "lattice")) for name in SPECTRAL]
+NAMES = [
+    pytest.param(name, marks=[pytest.mark.slow] * (name in ("lattice", "nonsymmetric")))
+    for name in SPECTRAL
+]
 
 
 def errors(state, name):
@@ -65,6 +68,7 @@ def test_the_benchmark_reports_a_missed_energy(name, above, missed):
     assert bool(paper.misses(case, case.printed + above, paper.Rate(0.2, 0.99, 5))) == missed
 
 
+@pytest.mark.slow
 def test_the_estimate_counts_what_a_creeping_flow_leaves():
     problem = gpe.examples.get("rotating-0.75")
     state = gpe.ground_state(problem, 1e-4, method="paper", options=gpe.Options(order=8))
@@ -93,7 +97,13 @@ def test_no_step_raises_the_energy(name):
     [
         (gpe.Problem(gpe.box((0, 1)), -100), np.pi**2 / 2 - 100, 1e-12, 1e-8),
         (gpe.Problem(gpe.disc(1)), 2.891592981473, 1e-9, 1e-7),
-        (gpe.Problem(gpe.box((0, 1), (0, 1), (0, 1))), 1.5 * np.pi**2, 1e-4, 1e-2),
+        pytest.param(
+            gpe.Problem(gpe.box((0, 1), (0, 1), (0, 1))),
+            1.5 * np.pi**2,
+            1e-4,
+            1e-2,
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=["1D", "disc", "3D"],
 )
