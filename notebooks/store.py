@@ -23,6 +23,12 @@ METADATA = {
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
+def lessons() -> list[Path]:
+    """All lessons by their numbers, so that the tenth follows the ninth."""
+    found = Path(__file__).parent.glob("[0-9]*_*.ipynb")
+    return sorted(found, key=lambda path: int(path.name.partition("_")[0]))
+
+
 def execute(path: Path) -> tuple[NotebookNode, float]:
     """The lesson with fresh outputs, and the CPU seconds that its kernel took."""
     notebook = nbformat.read(path, as_version=4)
@@ -93,7 +99,7 @@ def _compressed(png: str) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("lessons", nargs="*", type=Path, metavar="LESSON")
-    for path in parser.parse_args().lessons or sorted(Path(__file__).parent.glob("*.ipynb")):
+    for path in parser.parse_args().lessons or lessons():
         notebook, seconds = execute(path)
         nbformat.write(notebook, path)
         print(f"{path.name}: {seconds:.0f} CPU seconds, {path.stat().st_size / 1000:.0f} kB")

@@ -16,9 +16,9 @@ from nbformat import v4
 import ngs_gpe as gpe
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
-NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
-each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 store = runpy.run_path(str(FOLDER / "store.py"))
+NOTEBOOKS = store["lessons"]()
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 # Code hosts refuse to show large notebooks.
 MOST_BYTES = 1_000_000
@@ -52,6 +52,7 @@ def test_the_index_lists_every_notebook_with_its_run_time():
     listed = re.findall(r"\((\w+\.ipynb)\) \|.*\| \d+ s \|", index)
     assert listed
     assert listed == [path.name for path in NOTEBOOKS]
+    assert [int(name.partition("_")[0]) for name in listed] == list(range(1, len(listed) + 1))
 
 
 @each_notebook
