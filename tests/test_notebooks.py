@@ -99,6 +99,13 @@ def test_the_links_of_a_lesson_lead_somewhere(path):
     assert [link for link in links if not (FOLDER / link).is_file()] == []
 
 
+@each_notebook
+def test_no_line_of_a_formula_reads_as_an_item_of_a_list(path):
+    text = "\n".join(cell.source for cell in cells(read(path), "markdown"))
+    formulas = re.findall(r"\$\$?([^$]+)\$\$?", text)
+    assert [formula for formula in formulas if re.search(r"\n *[-+*] ", formula)] == []
+
+
 @pytest.mark.parametrize("page", [FOLDER / "README.md", FOLDER.parent / "README.md"])
 def test_jupyter_is_started_where_it_can_serve_the_manual(page):
     # Jupyter serves nothing above the folder that it is given.
