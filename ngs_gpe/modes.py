@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 # The module of `State` imports this one, which therefore cannot name it.
 State: TypeAlias = Any
 
+# The `method` of a kicked state, which tells it from a stationary one.
+KICKED = "kicked"
+
 _EXPLANATIONS = {
     StopReason.TOLERANCE: "every error estimate is within the tolerance",
     StopReason.ROUND_OFF: "the tolerance is below the round-off of the frequencies",
@@ -77,7 +80,8 @@ class Mode:
     def kicked(self, amplitude: complex = 0.01) -> State:
         """The state plus this mode, normalised: a start for time evolution or for `initial=`.
 
-        Its energy is its own. Its history and error estimate are those of the stationary state.
+        Its energy is its own, and its `method` is "kicked". Its history is that of the stationary
+        state, which is the first of its `levels`. Its error estimate includes the mode's.
 
         Args:
             amplitude: The rms over a period of the L² distance from the state. Its phase
@@ -90,7 +94,13 @@ class Mode:
             raise ValueError(f"amplitude is a share of the state, at most 1, not {amplitude!r}")
         (u, v), factor = self.coefficients, complex(amplitude) / self._size
         rows = self.state.coefficients + factor * u + (factor * v).conj()
-        return moved(self.state, self.state.space, np.atleast_2d(rows))
+        kicked, errors = (
+            moved(self.state, self.state.space, np.atleast_2d(rows)),
+            self.state.error_parts,
+        )
+        if np.isfinite(own := self.error_estimate):
+            errors = errors._replace(discretisation=errors.discretisation + abs(factor) ** 2 * own)
+        return replace(kicked, method=KICKED, error_parts=errors, earlier=(self.state,))
 
     def plot(
         self, *, ax: Axes | None = None, plane: Any = None, component: int | None = None

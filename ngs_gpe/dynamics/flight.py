@@ -1,6 +1,7 @@
 """The equation and the start of a free flight, in a frame that grows with the cloud."""
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..model.problem import Problem
 from ..state import State
 from .equation import Equation
 from .frame import Frame, Moments
-from .start import Start, as_start
+from .start import Start, Sum, as_start
 
 # The widths of a state on simplices come from so many intervals of this order on each axis.
 _INTERVALS, _ORDER = {1: 64, 2: 10, 3: 4}, 8
@@ -22,12 +23,14 @@ _INTERVALS, _ORDER = {1: 64, 2: 10, 3: 4}, 8
 _VISIBLE = 1e-8
 
 
-def free_flight(state: State, problem: Problem, duration: float) -> tuple[Equation, Start]:
+def free_flight(
+    state: State, problem: Problem, duration: float, polish: Callable[[State], Sum]
+) -> tuple[Equation, Start]:
     """`problem` with no trap, wall or rotation; and `state` as the frame sees it."""
     model = problem.model
     model = dataclasses.replace(model, potentials=(0.0,) * model.components, omega=0.0)
     equation = Equation(model, problem.domain, walls=False)
-    start = as_start(state, equation)
+    start = as_start(state, equation, polish)
     # A coupling would turn the difference between the phases of two masses into a fast pattern.
     alike = model.coupling is None or np.ptp(model.masses) == 0
     frame = Frame(_moments(state, model), ~np.array(problem.domain.periodic) & alike, duration)

@@ -15,6 +15,7 @@ import numpy as np
 from ..energy.sphere import Sphere
 from ..fem.space import Space
 from ..fem.tensor.axis import reference
+from ..parallel.threads import heed_watch
 from .equation import Equation
 from .resolution import Propagator
 
@@ -108,6 +109,7 @@ class Lobatto(Propagator):
         stages = np.array([self._guess(u, time, now, frequency) for now in times])
         before = math.inf
         for _ in range(_MOST_ITERATIONS):
+            heed_watch()
             slopes, masses = zip(*map(self._slope, stages, times, [mu] * _STAGES), strict=True)
             residuals = np.array(masses) - start + np.tensordot(length * _MATRIX, slopes, 1)
             parts = zip(solvers, np.tensordot(_INVERSE, residuals, 1), strict=True)

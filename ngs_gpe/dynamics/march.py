@@ -7,13 +7,16 @@ the finer one, with all that an unstable flow has made of earlier errors.
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..clock import Clock
+from ..clock import Clock, OutOfTime
 from ..fem.space import Space
+from ..lazy import cached_property
+from ..parallel.threads import watched
 from ..records import StopReason
 from .equation import Equation
 from .on_elements import OnElements
@@ -49,10 +52,16 @@ _MEANINGLESS = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """What is asked for."""
+    """What is asked for.
+
+    Attributes:
+        start: As it was given.
+        polished: Gives it with its ground states refined, which may take long.
+    """
 
     equation: Equation
     start: Start
+    polished: Callable[[], Start]
     times: np.ndarray
     tol: float
     max_dofs: int | None
@@ -115,13 +124,16 @@ class March:
     def moments(self, done: int, bookmark: Bookmark | None) -> Iterator[Moment]:
         """Those of the times after the first `done`, each once it is within the tolerance."""
         times = self._course.times.tolist()
-        if bookmark is None:
-            self._begin()
-        else:
-            self._resume(bookmark)
+        # A flight has to return a snapshot, so that its beginning is not broken off.
+        with self._in_time(self._course.equation.frame is None):
+            if bookmark is None:
+                self._begin()
+            else:
+                self._resume(bookmark)
         for place in range(done, len(times)):
-            while not all(map(self._reach, times[bisect_left(times, self.time) : place + 1])):
-                self._try_again()
+            with self._in_time():
+                while not all(map(self._reach, times[bisect_left(times, self.time) : place + 1])):
+                    self._try_again()
             yield self.moment()
 
     def moment(self, halted: StopReason | None = None) -> Moment:
@@ -142,11 +154,25 @@ class March:
         numbers = self._accuracy, self._length, moment.estimate, self.steps
         return Bookmark(self.time, moment.function, coarse, *numbers)
 
+    @contextmanager
+    def _in_time(self, strict: bool = True) -> Iterator[None]:
+        """Break off work that goes on well beyond the time allowed. The last step stays valid."""
+        try:
+            with watched(self._course.clock.check if strict else None):
+                yield
+        except OutOfTime:
+            raise Halt(StopReason.MAX_SECONDS) from None
+
+    @cached_property
+    def _start(self) -> Start:
+        with watched(None):  # That solve keeps its own time.
+            return self._course.polished()
+
     def _begin(self) -> None:
-        start = self._course.start
-        self.attempts, self.steps, self.time = self.attempts + 1, 0, 0.0
-        self._length, self.estimate = _FIRST * self._duration or 1.0, 0.0
+        start, self.attempts = self._start, self.attempts + 1
         self._enter(self._fitted(start), start, start)
+        self.steps, self.time = 0, 0.0
+        self._length, self.estimate = _FIRST * self._duration or 1.0, 0.0
         self._measure()
 
     def _resume(self, bookmark: Bookmark) -> None:
@@ -268,12 +294,12 @@ class March:
 
     def _carried(self, space: Space, u: np.ndarray) -> Start:
         """A function of the present time, as the start for another space."""
-        return Start(source_of(space, u), space.bounds) if self.time else self._course.start
+        return Start(source_of(space, u), space.bounds) if self.time else self._start
 
     def _enter(self, new: Resolution, fine: Start, coarse: Start) -> None:
-        self._resolution = new
-        self._u = fine.unit(new.fine.take(fine.source), new.fine)
-        self._v = coarse.unit(new.coarse.take(coarse.source), new.coarse)
+        u = fine.unit(new.fine.take(fine.source), new.fine)
+        v = coarse.unit(new.coarse.take(coarse.source), new.coarse)
+        self._resolution, self._u, self._v = new, u, v
         self._credit = _CREDIT * self._space_error()
 
     def _space_error(self) -> float:
@@ -281,7 +307,8 @@ class March:
 
     def _measure(self) -> None:
         own = self._resolution
-        distance = own.caution * own.fine.norm(self._u - own.lifted(self._v))
+        with watched(None):  # A step that has been taken must have its estimate.
+            distance = own.caution * own.fine.norm(self._u - own.lifted(self._v))
         self.estimate = max(self.estimate, distance + self._course.start.outside, own.roughness)
 
     def _held(self, u: np.ndarray) -> Held:

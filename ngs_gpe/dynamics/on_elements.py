@@ -124,9 +124,7 @@ class OnElements(Resolution):
 
     @property
     def _most_dofs(self) -> int:
-        simplices = isinstance(self._space, SimplexSpace)
-        default = _MOST_SIMPLEX_DOFS[self._space.dim] if simplices else _MOST_TENSOR_DOFS
-        return self._max_dofs or default
+        return self._max_dofs or most_dofs(self._space)
 
     def _is_hopeless(self, history: list[tuple[int, float, float]], allowed: float) -> bool:
         """From the dofs of each round, and the norm and the energy of the highest modes.
@@ -157,6 +155,11 @@ class OnElements(Resolution):
             self.limited = True
             return None
         return OnElements(self._equation, finer, self._max_dofs, self.roughness)
+
+
+def most_dofs(space: HpSpace) -> int:
+    """The default limit for that kind of cell."""
+    return _MOST_SIMPLEX_DOFS[space.dim] if isinstance(space, SimplexSpace) else _MOST_TENSOR_DOFS
 
 
 def _marks(squares: np.ndarray, allowed: float) -> np.ndarray:

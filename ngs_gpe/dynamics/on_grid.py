@@ -10,7 +10,7 @@ from ..fem.tensor.axis import Axis
 from ..fem.tensor.space import TensorSpace
 from ..geometry.domains import Box
 from ..lazy import cached_property
-from ..linalg.banded import Banded
+from ..linalg.banded import Banded, along
 from .equation import Equation
 from .implicit import Lobatto
 from .resolution import Held, Propagator, Resolution, TooRough
@@ -144,25 +144,22 @@ class OnGrid(Resolution):
         walled = isinstance(equation.domain, Box) and equation.frame is None
         ends = equation.bounds if walled else grid.bounds
         misfit, share = 0.0, allowed / math.sqrt(grid.dim)
+        array = values = grid.array(u)
         for place, own in enumerate(grid.axes):
-            lines = (
-                np.moveaxis(grid.array(u), place + 1, 0).copy().reshape(len(own), -1).view(float)
-            )
             count = math.ceil(len(own) / _ORDER)
             while True:
                 inner = np.linspace(own.low, own.high, count + 1)
                 breaks = np.union1d(inner, ends[place])
                 orders = np.where((breaks[:-1] < own.low) | (breaks[1:] > own.high), 1, _ORDER)
                 axis = Axis(breaks, orders, own.periodic)
-                there_and_back = axis.table(own.nodes) @ (own.table(axis.nodes) @ lines)
-                error = np.linalg.norm(there_and_back - lines) * math.sqrt(grid.volume)
+                back = _at(axis, grid.along(array, place, axis.nodes), place, own.nodes)
+                error = np.linalg.norm(back - array) * math.sqrt(grid.volume)
                 if error <= share or count * _ORDER > 2 * len(own):
                     break
                 count = math.ceil(_FINER * count)
             axes.append(axis)
-            misfit = math.hypot(misfit, error)
-        space = TensorSpace(axes)
-        return Held(space, space.interpolate(grid, u), misfit)
+            values, misfit = grid.along(values, place, axis.nodes), math.hypot(misfit, error)
+        return Held(TensorSpace(axes), values.reshape(len(u), -1), misfit)
 
     def _propagator(self, operator: GridOperator) -> Propagator:
         return Lobatto(operator) if self._equation.damping else Splitting(operator)
@@ -173,6 +170,13 @@ def limits_of(equation: Equation) -> np.ndarray:
     if equation.frame is None:
         return equation.bounds
     return np.where(np.array(equation.domain.periodic)[:, None], equation.bounds, [-np.inf, np.inf])
+
+
+def _at(axis: Axis, array: np.ndarray, place: int, x: np.ndarray) -> np.ndarray:
+    """`array` on `axis` in that `place`, at the points `x`. A line may be too long for a table."""
+    if array.ndim == 2:
+        return TensorSpace([axis]).evaluate(array, x[:, None])
+    return along(axis.table(x), array, place + 1)
 
 
 def _survey(

@@ -1,6 +1,7 @@
 """The equation on finite elements, with the solvers that implicit steps need."""
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..fem.tensor.diagonalisation import eigenbasis
 from ..fem.tensor.space import TensorSpace
 from ..linalg.banded import Banded
 from ..linalg.condensed import CondensedLU
+from ..parallel.threads import heed_watch
 from .equation import Equation, SampledDrive
 from .implicit import Operator, Solve
 
@@ -88,13 +90,13 @@ class SimplexOperator(ElementOperator):
                 )
                 for rule, own in zip(rules, excess, strict=True)
             ]
-            return [
-                CondensedLU(
-                    ((block.dofs, block.shapes.skeleton, m + z * h) for block, m, h in parts),
-                    self.space.ndof,
-                )
-                for z in shifts
-            ]
+
+            def blocks(z: complex) -> Iterator[tuple[np.ndarray, int, np.ndarray]]:
+                for block, mass, rest in parts:
+                    heed_watch()
+                    yield block.dofs, block.shapes.skeleton, mass + z * rest
+
+            return [CondensedLU(blocks(z), self.space.ndof) for z in shifts]
 
         def solve(own: tuple[CondensedLU, ...], right: np.ndarray) -> np.ndarray:
             return np.array([factor.solve(row) for factor, row in zip(own, right, strict=True)])

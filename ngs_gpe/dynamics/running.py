@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import os
 import warnings
@@ -27,6 +28,7 @@ from .evolution import Evolution
 from .flight import free_flight
 from .keeping import Keeper
 from .march import Course, Halt, March
+from .polishing import Polisher
 from .snapshots import snapshot_of
 from .start import as_start
 
@@ -60,7 +62,7 @@ def evolve(
         drive: A function `drive(t, x, y)` that is added to the potential; for a mixture, one for
             all components or a list.
         tol: Bounds the L² error of u, phase included, up to the last time. The error of the start
-            is not counted: for the same accuracy, solve a ground state to tol².
+            is not counted. A converged ground state is first refined as far as `tol` needs.
         damping: The γ of (i − γ)∂ₜu = δE/δū, at fixed norm.
         max_dofs: The largest space to use; by default one that takes a few gigabytes.
         max_seconds: Stop after about this long.
@@ -77,8 +79,9 @@ def evolve(
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
     moments, limits = _times(times), _limits(tol, max_dofs, max_seconds, progress)
     equation = Equation(problem.model, problem.domain, _drives(drive, problem), float(damping))
+    polished = functools.partial(as_start, state, equation, Polisher(*limits))
     with shared_cores():
-        course = Course(equation, as_start(state, equation), moments, *limits)
+        course = Course(equation, as_start(state, equation), polished, moments, *limits)
         run = _follow(course, problem, Keeper(course, folder, checkpoint), callback, progress)
     if not run.converged:
         warnings.warn(_failure(run, moments[-1]), ConvergenceWarning, stacklevel=2)
@@ -110,8 +113,8 @@ def release(
     moments = _times(checks.finite("time", time))
     limits = _limits(tol, max_dofs, max_seconds, progress)
     with shared_cores():
-        equation, start = free_flight(state, problem, moments[0])
-        course = Course(equation, start, moments, *limits)
+        equation, start = free_flight(state, problem, moments[0], Polisher(*limits))
+        course = Course(equation, start, lambda: start, moments, *limits)
         run = _follow(course, problem, Keeper(course, None, None), None, progress)
     if not run.converged:
         warnings.warn(_failure(run, moments[0]), ConvergenceWarning, stacklevel=2)
@@ -146,6 +149,7 @@ def _follow(
             problem, course.tol, times, estimate, reason or StopReason.INTERRUPTED, kept
         )
 
+    bar.set_description_str("preparing the start")
     march, done = March(course, report), len(keeper.kept)
     try:
         with closing(bar):

@@ -1,5 +1,6 @@
 """Turn the moments of a march into snapshots."""
 
+import copy
 import dataclasses
 from typing import Any
 
@@ -7,13 +8,15 @@ import ngsolve as ng
 import numpy as np
 
 from ..energy.exact import exact_energy
+from ..energy.sphere import Sphere
 from ..fem.simplex.space import SimplexSpace
-from ..fem.tensor.axis import Axis
+from ..fem.tensor.axis import Axis, gauss
 from ..fem.tensor.lens import LensedSpace, axis_moments
 from ..fem.tensor.space import TensorSpace
 from ..geometry import fields
 from ..geometry.domains import Box
 from ..geometry.fields import Field
+from ..model.model import Model
 from ..model.problem import Problem
 from ..records import ErrorParts, Level, Refinement, StopReason, energy_parts
 from ..snapshot import Snapshot
@@ -74,6 +77,10 @@ def _measured(space: Any, u: np.ndarray, equation: Equation, time: float) -> tup
         potentials=_driven(space, equation, time),
         fractions=model.fractions if filled else None,
     )
+    if isinstance(space, TensorSpace) and space.dim == 1:
+        return _on_a_line(model, space, u)
+    # A copy of the axes takes the tables that this makes, which each snapshot would otherwise keep.
+    space = copy.deepcopy(space) if isinstance(space, TensorSpace) else space
     found = exact_energy(model, space, u)
     if not isinstance(space, LensedSpace):
         return found.energy, found.parts, found.chemical_potentials, found.u
@@ -83,6 +90,32 @@ def _measured(space: Any, u: np.ndarray, equation: Equation, time: float) -> tup
     parts["kinetic"] += float(flow.sum())
     mu = np.array(found.chemical_potentials) + (flow / model.shares if filled else flow.sum())
     return sum(parts.values()), energy_parts(**parts), tuple(mu.tolist()), found.u
+
+
+def _on_a_line(model: Model, space: TensorSpace, u: np.ndarray) -> tuple[Any, ...]:
+    """Likewise, without the dense matrices of an axis, whose cost is the cube of its length."""
+    (axis,), sphere = space.axes, Sphere(model)
+    nodes, shares = gauss(2 * int(axis.orders.max()) + 1)
+    points = (axis.breaks[:-1, None] + np.outer(axis.lengths / 2, nodes + 1)).reshape(-1, 1)
+    weights, values = np.outer(axis.lengths / 2, shares).ravel(), space.evaluate(u, points)
+    scales = np.sqrt(sphere.norms / sphere.inners(values, weights * values))
+    u, values = u * scales, values * scales
+    density, traps = np.abs(values) ** 2, model.potentials
+    rows = {
+        "kinetic": np.abs(space.gradient(u, points)[..., 0]) ** 2 / (2 * model.masses[:, None]),
+        "potential": density * [space.field_at("potential", trap, points) for trap in traps],
+    }
+    named = {name: float(own.sum(axis=0) @ weights) for name, own in rows.items()}
+    named["interaction"], work = 0.0, sum(rows.values())
+    for term in model.terms:
+        named[term.name] = named.get(term.name, 0.0) + float(term.energy(density) @ weights)
+        work = work + density * term.field(density)
+    if model.coupling is not None:
+        coupled = (values.conj() * (model.coupling @ values)).real
+        named["coupling"], work = float(coupled.sum(axis=0) @ weights), work + coupled
+    mu = (work @ weights).reshape(sphere.groups, -1).sum(axis=1) / sphere.norms[:, 0]
+    parts = energy_parts(rotation=0.0, **named)
+    return sum(parts), parts, tuple(np.broadcast_to(mu, len(u)).tolist()), u
 
 
 def _driven(space: Any, equation: Equation, time: float) -> tuple[Field, ...]:

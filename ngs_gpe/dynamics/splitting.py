@@ -10,6 +10,7 @@ from scipy.linalg import expm
 from ..fem.tensor.convolution import Convolution, Window
 from ..fem.tensor.slabs import slabs
 from ..lazy import cached_property
+from ..parallel.threads import heed_watch
 from .equation import Equation, SampledDrive
 from .implicit import BESIDE, Operator, Solve
 from .resolution import Propagator
@@ -187,6 +188,7 @@ class Splitting(Propagator):
         array = u.reshape(len(u), *self._operator.space.shape).copy()
         times = (time + length * _TIMES).tolist()
         for stage, kick in enumerate(length * _KICKS):
+            heed_watch()
             array *= _turns(-kick * self._operator.potential(array, times[stage]))
             if stage < len(_DRIFTS):
                 now = time + length * _REACHED[stage]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..geometry.fields import Field
 from ..snapshot import Snapshot
 from ..state import State
 from .equation import Equation, with_potentials
-from .resolution import Source
+from .resolution import Source, source_of
 from .waves import WaveGrid
 
 # A function is first looked at on so many points an axis.
@@ -34,6 +34,18 @@ class Normed(Protocol):
     """A space that knows the norm of its functions."""
 
     def squared_norm(self, u: np.ndarray) -> float: ...
+
+
+class Sum(NamedTuple):
+    """States that add up to a start, each on its own space; and the `error_estimate` of that."""
+
+    terms: tuple[State, ...]
+    error_estimate: float
+
+    @classmethod
+    def of(cls, state: State) -> "Sum":
+        """That of one state as it is."""
+        return cls((state,), state.error_estimate)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +84,8 @@ class Start:
         return math.sqrt(2 * energy) / np.maximum(waves, 1e-100) + self.error
 
 
-def as_start(given: Any, equation: Equation) -> Start:
-    """What `evolve` takes as its first argument, checked."""
+def as_start(given: Any, equation: Equation, polish: Callable[[State], Sum] = Sum.of) -> Start:
+    """What `evolve` takes as its first argument, checked, with `polish` applied to each state."""
     model = equation.model
     several = isinstance(given, list | tuple) and model.components > 1
     parts = list(given) if several else [given]
@@ -87,29 +99,34 @@ def as_start(given: Any, equation: Equation) -> Start:
             f"the start has {count} component{'s' * (count != 1)}, "
             f"but the problem has {model.components}"
         )
-    sources = [_source(part, equation) for part in parts] * (model.components // count)
+    sums = {state: polish(state) for state in dict.fromkeys(states)}
+    sources = [_source(sums[p] if isinstance(p, State) else p, equation) for p in parts]
+    sources *= model.components // count
 
     def source(projector: Projector) -> list[np.ndarray]:
         groups = zip(*(own(projector) for own in sources), strict=True)
         return [np.concatenate(group) for group in groups]
 
-    solved = [s.error_estimate for s in states if not isinstance(s, Snapshot)]
+    solved = [sums[s].error_estimate for s in states if not isinstance(s, Snapshot)]
     moved = [s.error_estimate for s in states if isinstance(s, Snapshot)]
     energy_error = float(sum(filter(math.isfinite, solved)) * model.masses.max())
     error = sum(filter(math.isfinite, moved))
     outside = math.hypot(*(_outside(state, equation) for state in states))
+    norms = np.ones((1, 1)) if model.fractions is None else model.fractions[:, None]
     if isinstance(given, State):
         _check_fractions(given, equation)
-        return Start(source, given.space.bounds, None, energy_error, error, outside)
-    norms = np.ones((1, 1)) if model.fractions is None else model.fractions[:, None]
+        scaled = norms if len(sums[given].terms) > 1 else None
+        return Start(source, given.space.bounds, scaled, energy_error, error, outside)
     _check_not_zero(source, norms, equation)
     return Start(source, equation.bounds, norms, energy_error, error, outside)
 
 
 def _source(part: Any, equation: Equation) -> Source:
-    if isinstance(part, State):
-        rows = np.atleast_2d(part.coefficients)
-        return lambda projector: projector.sample_function(part.space, rows)
+    if isinstance(part, Sum):
+        sources = [source_of(own.space, np.atleast_2d(own.coefficients)) for own in part.terms]
+        return lambda projector: [
+            sum(rest, first) for first, *rest in zip(*(s(projector) for s in sources), strict=True)
+        ]
     field = fields.as_field("the start", part)
     return lambda projector: [own[None] for own in _sampled(field, projector, equation)]
 

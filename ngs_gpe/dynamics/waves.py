@@ -1,5 +1,6 @@
 """Uniform grids whose functions are sums of sines between walls, or of plane waves."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import fft
 
 from ..fem.tensor.product import ProductSpace
 from ..fem.tensor.uniform import UniformAxis
+from ..linalg.banded import along
 
 
 class SineAxis(UniformAxis):
@@ -65,6 +67,31 @@ class WaveGrid(ProductSpace):
         parts = fft.idst(_parts(array), axis=place + 1, norm="ortho", overwrite_x=True)
         return parts.view(complex)[..., 0]
 
+    def along(self, array: np.ndarray, place: int, x: np.ndarray) -> np.ndarray:
+        """`array` with its values at the points `x` of one axis; 0 beyond the ends."""
+        axis = self.axes[place]
+        if self.dim > 1:
+            return along(axis.table(x), array, place + 1)
+        # A line may be long, and has few rows to share the cost of a table.
+        count, spectrum = len(axis), self.forward(array, 0) / np.sqrt(len(axis))
+        if axis.periodic:
+            origin, unit = axis.nodes[0], 2 * np.pi / (axis.high - axis.low)
+            series = fft.fftshift(spectrum, 1)
+            if count % 2 == 0:
+                series[:, 0] /= 2
+                series = np.hstack([series, series[:, :1]])
+        else:
+            origin, unit = axis.low, axis.waves[0]
+            spectrum[:, :-1] *= np.sqrt(2)
+            series = np.hstack([-spectrum[:, ::-1], 0 * spectrum[:, :1], spectrum]) / 2j
+        return _summed(series, unit * (x - origin)) * ((x >= axis.low) & (x <= axis.high))
+
+    def on_grid(self, u: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
+        if self.dim > 1:
+            return super().on_grid(u, axes)
+        values = self.along(np.atleast_2d(u), 0, self.wrapped(0, axes[0]))
+        return np.where(self._inside(0, axes[0]), values, np.nan).reshape(*u.shape[:-1], -1)
+
     def squared_norm(self, u: np.ndarray) -> float:
         """∫ |u|²"""
         return self.volume * float(np.vdot(u, u).real)
@@ -85,6 +112,19 @@ class WaveGrid(ProductSpace):
 
     def angular_momentum(self, u: np.ndarray) -> float:
         raise NotImplementedError("a function leaves this grid before it is measured")
+
+
+def _summed(series: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    """(k, points): Σ cₘ exp(i m angles) for the rows c, whose m run from −n to n.
+
+    With m = a + b, in strides a and rests b, it takes few exponentials and one matrix product.
+    """
+    size = series.shape[1]
+    width = math.isqrt(size) + 1
+    blocks = np.pad(series, ((0, 0), (0, width * width - size))).reshape(-1, width, width)
+    rests = np.exp(1j * np.outer(np.arange(width), angles))
+    strides = np.exp(1j * np.outer(width * np.arange(width) - size // 2, angles))
+    return ((blocks @ rests) * strides).sum(axis=1)
 
 
 def _parts(array: np.ndarray) -> np.ndarray:
