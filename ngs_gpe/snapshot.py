@@ -15,8 +15,8 @@ _EXPLANATIONS = {
     StopReason.ROUND_OFF: "the flow makes round-off grow beyond the tolerance",
     StopReason.STALLED: "shorter steps and finer spaces did not lower the error estimate",
     StopReason.INTERRUPTED: "the run was interrupted",
-    StopReason.ROUGH_START: "the start is rougher than the tolerance; raise tol, or solve a ground "
-    "state to tol², find a mode to a smaller tol, or let a function be smooth and vanish on the wall",
+    StopReason.ROUGH_START: "the start is rougher than the tolerance; solve a ground state to "
+    "tol², find a mode more closely, or let a function be smooth and vanish on the wall",
 }
 
 

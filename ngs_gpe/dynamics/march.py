@@ -118,6 +118,7 @@ class March:
         self._accuracy = max(min(course.tol, 0.01), _BEST)
         self._goal, self._failed_at = (1 - _HELD) * course.tol, -math.inf
         self._shortfall: StopReason | None = None
+        self._least_reach = np.zeros(course.equation.model.dim)
         self.attempts = self.steps = 0
         self.time = self.estimate = 0.0
 
@@ -185,7 +186,9 @@ class March:
         equation, stretch = course.equation, _STRETCH[self.attempts > 1]
         if equation.frame is not None or equation.is_smooth:
             try:
-                return OnGrid.fitted(equation, start, allowed, course.max_dofs, stretch)
+                return OnGrid.fitted(
+                    equation, start, allowed, course.max_dofs, stretch, self._least_reach
+                )
             except TooRough:
                 pass
         return OnElements.fitted(equation, start, allowed, course.max_dofs, stretch)
@@ -225,11 +228,15 @@ class March:
         return self._shortfall or (StopReason.ROUGH_START if rough else StopReason.STALLED)
 
     def _try_again(self) -> None:
-        """Tighten by what the error would have grown to, had it gone on at its pace."""
-        ahead = min(self._duration / self.time, 30) if self.time else 1
-        excess = min(self.estimate / self._goal, 100)
-        self._accuracy = max(self._accuracy / (3 * excess * ahead), _BEST)
-        self._failed_at = self.time
+        """Add missed waves, or tighten by what the error would have grown to at its pace."""
+        waves = self._resolution.missed_waves(self._u, self.time, self._space_error())
+        if waves is not None:
+            self._least_reach = np.maximum(self._least_reach, waves)
+        else:
+            ahead = min(self._duration / self.time, 30) if self.time else 1
+            excess = min(self.estimate / self._goal, 100)
+            self._accuracy = max(self._accuracy / (3 * excess * ahead), _BEST)
+            self._failed_at = self.time
         self._begin()
 
     def _step(self, end: float) -> None:

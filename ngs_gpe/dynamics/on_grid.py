@@ -28,12 +28,18 @@ _GROWTH = 0.15
 _FEWEST, _MOST, _MOST_POINTS = 12, 4096, {1: 4096, 2: 1_500_000, 3: 8_000_000}
 # Of a survey's waves, this share is free enough of aliasing to be believed.
 _BELIEVED = 0.8
+# A fast packet can pass for a slow one. So the samples must also give the start at so many other
+# points an axis, to within this many times what their shortest waves hold.
+_PROBES, _ALIASED = {1: 211, 2: 47, 3: 19}, 10
 # A spectrum whose tail falls by less than this in an octave is that of a kink or a jump. That is
 # judged once the tail is below the second number, and the axis has the third number of points.
 _SLOW, _FAINT, _JUDGED = 12, 0.03, {1: 512, 2: 192, 3: 96}
 # The short waves of a kink fly far, so that the points of a flight grow with their square. Where
 # it needs the first factor times so many waves, all of it beyond these is dropped, up to a norm.
 _HOPELESS, _KINK_WAVES, _KINKED = 3, {1: 40, 2: 24, 3: 16}, 0.015
+# After a failed attempt, the potential is looked at on so many times the points of an axis. What it
+# adds there is no kink or jump if its tail falls by the second factor.
+_CLOSER, _SMOOTH = {1: 64, 2: 12, 3: 6}, 100
 # Snapshots have intervals of this order.
 _ORDER = 16
 
@@ -83,14 +89,21 @@ class OnGrid(Resolution):
 
     @classmethod
     def fitted(
-        cls, equation: Equation, start: Start, allowed: float, max_dofs: int | None, stretch: float
+        cls,
+        equation: Equation,
+        start: Start,
+        allowed: float,
+        max_dofs: int | None,
+        stretch: float,
+        least_reach: np.ndarray,
     ) -> "OnGrid":
-        """The smallest that holds `start` to within `allowed`.
+        """The smallest that holds `start` to within `allowed`, and waves up to `least_reach` (d,).
 
         Its waves reach at most `stretch` times as far as those that stand out from the start's
         own error. Raises TooRough if elements would do better.
         """
         layout, roughness = _survey(equation, start, allowed, max_dofs, stretch)
+        layout = replace(layout, reach=np.maximum(layout.reach, least_reach))
         limited = not layout.fits(max_dofs)
         while not layout.fits(max_dofs) and max(layout.grids[1].shape) > _FEWEST:
             layout = replace(layout, reach=layout.reach / 1.1)
@@ -137,6 +150,23 @@ class OnGrid(Resolution):
             self.limited = True
             return None
         return OnGrid(wider, self._max_dofs, self.roughness)
+
+    def missed_waves(self, u: np.ndarray, time: float, allowed: float) -> np.ndarray | None:
+        """A fine lattice passes for a coarse one on the grid. So it is looked at more closely."""
+        grid, equation, reach = self._grid, self._equation, np.zeros(self._grid.dim)
+        for place, axis in enumerate(grid.axes if equation.frame is None else ()):
+            counts, held = np.array(grid.shape), np.pi / self._companion.axes[place].step
+            most = min(_MOST, len(axis) * _MOST_POINTS[grid.dim] // grid.ndof)
+            counts[place] = min(_CLOSER[grid.dim] * len(axis), most)
+            closer = WaveGrid.on(grid.bounds, counts, equation.domain.periodic)
+            values = grid.along(grid.array(u), place, closer.axes[place].nodes)
+            waves, tail = closer.tail(GridOperator(equation, closer).outer(time)[0] * values, place)
+            # A wave takes up the push on it, over its kinetic energy.
+            needed = waves[2 * equation.model.masses.max() * tail <= allowed * waves**2]
+            first, last = np.interp([held, _BELIEVED * waves[-1]], waves, tail)
+            if needed.size and needed[0] > _FINER**2 * held and first > _SMOOTH * last:
+                reach[place] = needed[0]
+        return reach if reach.any() else None
 
     def held(self, u: np.ndarray, allowed: float) -> Held:
         """On tensor cells, which reach to the walls of a box."""
@@ -194,7 +224,8 @@ def _survey(
     while True:
         grid = WaveGrid.on(window, counts, periodic)
         projector = grid.projector()
-        u = start.unit(projector(start.source(projector)), grid)
+        samples = projector(start.source(projector))
+        u = start.unit(samples, grid)
         array = grid.array(u)
         tails = [grid.tail(array, place) for place in range(dim)]
         reach = np.array([_reach(*own, start, allowed, stretch) for own in tails])
@@ -203,21 +234,38 @@ def _survey(
         reach = np.minimum(reach, believed)
         roughness = max(np.interp(k, *own) for k, own in zip(reach, tails, strict=True))
         closer = _around(grid, array, allowed if short.any() else max(allowed, roughness), limits)
+        seen = max(np.interp(k, *own) for k, own in zip(believed, tails, strict=True))
+        aliased = not short.any() and _between(grid, samples, start, closer) > max(
+            _ALIASED * max(seen, allowed), start.noise(believed.min())
+        )
+        if aliased:
+            short[:], reach = True, believed
         layout = Layout(equation, closer, reach)
         if short.any() and u.any() and (np.diff(closer) < np.diff(window) / 2).any():
             window = closer
             continue
-        if equation.frame is not None and allowed < _KINKED:
+        if not aliased and equation.frame is not None and allowed < _KINKED:
             loose = max(_kink(*own, k, start, dim) for own, k in zip(tails, reach, strict=True))
             if loose > allowed:
                 return _survey(equation, start, loose, max_dofs, stretch)
-        elif equation.frame is None and any(
-            _is_slow(*tails[i], believed[i], dim) for i in np.flatnonzero(short)
+        elif (
+            not aliased
+            and equation.frame is None
+            and any(_is_slow(*tails[i], believed[i], dim) for i in np.flatnonzero(short))
         ):
             raise TooRough
         counts = np.where(short, _fast(1.5 * counts), counts)
         if not short.any() or counts.prod() > 2 * most or counts.max() > 2 * _MOST:
             return layout, roughness
+
+
+def _between(grid: WaveGrid, samples: np.ndarray, start: Start, window: np.ndarray) -> float:
+    """The relative norm by which the `samples` miss the start at other points of `window`."""
+    probes = WaveGrid.on(window, np.full(grid.dim, _PROBES[grid.dim]), [False] * grid.dim)
+    projector, scale = probes.projector(), np.abs(samples).max()
+    found = projector(projector.sample_function(grid, samples / scale))
+    gaps = found - projector(start.source(projector)) / scale
+    return math.sqrt(probes.squared_norm(gaps) / grid.squared_norm(samples / scale))
 
 
 def _kink(waves: np.ndarray, tail: np.ndarray, reach: float, start: Start, dim: int) -> float:

@@ -100,6 +100,10 @@ class Resolution(ABC):
     def held(self, u: np.ndarray, allowed: float) -> Held:
         """The fine function `u` on an hp space, to within `allowed`."""
 
+    def missed_waves(self, u: np.ndarray, time: float, allowed: float) -> np.ndarray | None:
+        """(d,): the wave numbers to reach, if the potential gives `u` some that are not seen."""
+        return None
+
     def confined(self, v: np.ndarray) -> np.ndarray:
         """The coarse function `v`, without what has passed a wall that the spaces ignore."""
         return v

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import os
 import warnings
@@ -30,7 +29,7 @@ from .keeping import Keeper
 from .march import Course, Halt, March
 from .polishing import Polisher
 from .snapshots import snapshot_of
-from .start import as_start
+from .start import Start, as_start
 
 
 def evolve(
@@ -79,9 +78,13 @@ def evolve(
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
     moments, limits = _times(times), _limits(tol, max_dofs, max_seconds, progress)
     equation = Equation(problem.model, problem.domain, _drives(drive, problem), float(damping))
-    polished = functools.partial(as_start, state, equation, Polisher(*limits))
+
+    def polished() -> Start:
+        return as_start(state, equation, Polisher(*limits)) if start.energy_error else start
+
     with shared_cores():
-        course = Course(equation, as_start(state, equation), polished, moments, *limits)
+        start = as_start(state, equation)
+        course = Course(equation, start, polished, moments, *limits)
         run = _follow(course, problem, Keeper(course, folder, checkpoint), callback, progress)
     if not run.converged:
         warnings.warn(_failure(run, moments[-1]), ConvergenceWarning, stacklevel=2)
