@@ -256,7 +256,7 @@ class March:
             credit = self._credit * own.coarse.removes(v - halves, time, length)
         factor = _SAFETY * ((allowed + credit / 4) / max(error, 1e-300)) ** (1 / own.coarse.order)
         passed = error <= allowed + credit / 2
-        u = own.fine.twice(self._u, time, length, slack / 4) if passed else None
+        u = own.fine.twice(self._u, time, length, slack) if passed else None
         if u is None or v is None:
             self._length = length * min(max(factor, 0.25), _SAFETY, 1 / own.coarse.inertia)
         elif not self._adapt(u):

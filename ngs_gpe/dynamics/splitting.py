@@ -29,6 +29,9 @@ _TIMES = np.clip(_REACHED, BESIDE, 1 - BESIDE)
 _OUTWARD = (np.cumsum(_KICKS) - _REACHED)[:-1]
 # Up to so many points on an axis, one matrix product is quicker than two transforms.
 _DENSE = 128
+# The relative error of the dipoles' field in single precision. The density is kept above the second
+# share of its peak, since subnormal numbers are slow.
+_SINGLE, _FLOOR = 1e-6, 1e-20
 
 
 class GridOperator(Operator):
@@ -63,12 +66,13 @@ class GridOperator(Operator):
             self.gauges = {0: gauge, 1: gauge.conj()}
             self._static = self._static - omega**2 / 2 * self.masses * (x * x + y * y)
         self.outer = functools.lru_cache(8)(self._outer)
+        self._convolutions = functools.lru_cache(2)(self._convolution)
 
     def squares(self, u: np.ndarray) -> np.ndarray:
         return np.array([self._grid.squared_norm(row) for row in u])
 
-    def potential(self, array: np.ndarray, time: float) -> np.ndarray:
-        """All that multiplies `array`: trap, drive and mean field."""
+    def potential(self, array: np.ndarray, time: float, slack: float = 0.0) -> np.ndarray:
+        """All that multiplies `array`: trap, drive and mean field, to within `slack`."""
         outer, sizes = self.outer(time)
         if not self.model.interacting:
             return outer
@@ -78,7 +82,7 @@ class GridOperator(Operator):
             density /= sizes.prod()
         total = self.model.field(density) + outer
         if self.model.dipoles is not None:
-            total += self._far_field(density, sizes)
+            total += self._far_field(density, sizes, slack)
         return total
 
     def filtered(self, array: np.ndarray, place: int, factors: np.ndarray) -> np.ndarray:
@@ -134,29 +138,31 @@ class GridOperator(Operator):
         assert isinstance(self._static, np.ndarray)
         return self._static if self._drive is None else self._static + self._drive(time), None
 
-    def _far_field(self, density: np.ndarray, sizes: np.ndarray | None) -> np.ndarray:
-        convolution = self._fixed_convolution if sizes is None else self._convolution(sizes)
-        rows = density.reshape(1, density.shape[1], -1)
-        masses = rows * (1 if sizes is None else sizes.prod())
-        field = convolution.field(convolution.of(lambda i: masses[:, self._slabs[i].rows]))
-        return np.concatenate(field, axis=1).reshape(density.shape)
+    def _far_field(self, density: np.ndarray, sizes: np.ndarray | None, slack: float) -> np.ndarray:
+        """That of the dipoles; in single precision if that will do, which takes half the time."""
+        assert self.model.dipoles is not None
+        peak = density.max()
+        single = _SINGLE * np.abs(self.model.dipoles).max() * peak <= slack
+        precision = np.float32 if single else np.float64
+        stretch = (1.0,) * 3 if sizes is None else tuple(sizes.tolist())
+        convolution = self._convolutions(stretch, precision)
+        rows = (density / peak + _FLOOR).astype(precision).reshape(density.shape[1], -1)
+        reduced = [convolution.reduced(rows[slab.rows]) for slab in self._slabs]
+        field = np.concatenate(convolution.field(convolution.coefficients(reduced)), axis=1)
+        return field.reshape(density.shape) * (peak * self._grid.volume * np.prod(stretch))
 
     @cached_property
     def _slabs(self) -> list:
         axes = self._grid.axes
         return slabs([a.nodes for a in axes], [a.weights for a in axes], lambda rows: np.zeros(1))
 
-    @cached_property
-    def _fixed_convolution(self) -> Convolution:
-        return self._convolution(np.ones(3))
-
-    def _convolution(self, sizes: np.ndarray) -> Convolution:
+    def _convolution(self, sizes: tuple[float, ...], precision: type) -> Convolution:
         """On the grid as it lies in space, stretched by `sizes`."""
         assert self.model.dipoles is not None
-        pairs = list(zip(self._grid.axes, sizes.tolist(), strict=True))
+        pairs = list(zip(self._grid.axes, sizes, strict=True))
         windows = [Window(b * axis.low, b * axis.high, len(axis) - 1) for axis, b in pairs]
         tables = [w.table(b * axis.nodes) for w, (axis, b) in zip(windows, pairs, strict=True)]
-        return Convolution(self.model.dipoles, windows, tables, self._slabs)
+        return Convolution(self.model.dipoles, windows, tables, self._slabs, precision)
 
 
 class Splitting(Propagator):
@@ -189,7 +195,7 @@ class Splitting(Propagator):
         times = (time + length * _TIMES).tolist()
         for stage, kick in enumerate(length * _KICKS):
             heed_watch()
-            array *= _turns(-kick * self._operator.potential(array, times[stage]))
+            array *= _turns(-kick * self._operator.potential(array, times[stage], slack / length))
             if stage < len(_DRIFTS):
                 now = time + length * _REACHED[stage]
                 array = self._drift(array, now, length * _DRIFTS[stage], length * _OUTWARD[stage])

@@ -108,4 +108,6 @@ def _frame(subject: Subject, kind: Kind, gas: Condensate | None, places: list[An
             own.set_position(place)
     canvas.draw()
     places[:] = places or [own.get_position(original=True) for own in figure.axes]
-    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize()
+    # The default palette drops the colours that only the bar has, which then flickers.
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    return image.quantize(method=Image.Quantize.MAXCOVERAGE)

@@ -8,9 +8,10 @@ from moving import TOLERANCES, assert_within, at, bell, coherent, cube, distance
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from scipy.optimize import brentq
-from scipy.special import eval_genlaguerre, jn_zeros, jv
+from scipy.special import jn_zeros, jv
 
 import ngs_gpe as gpe
+from ngs_gpe.dynamics.on_elements import _TENSOR_ORDER
 
 slow = pytest.mark.slow
 BOTH = [1e-4, pytest.param(1e-6, marks=slow)]
@@ -228,42 +229,22 @@ def test_kohns_motion_with_dipoles():
     assert_within(last, shifted(state, 0.3, 1), 6.5, start_error=1e-5)
 
 
-def wound(beta):
-    """The doubly wound vortex in the round trap, from its radial equation."""
-    order = np.arange(30)
-    s, weights = np.polynomial.laguerre.laggauss(100)
-
-    def modes(s):
-        return (
-            s[..., None]
-            * eval_genlaguerre(order, 2, s[..., None])
-            / np.sqrt((order + 1) * (order + 2))
-        )
-
-    table, half = modes(s / 2), weights / 2
-    c = np.eye(len(order))[0]
-    for _ in range(200):
-        mean_field = beta / np.pi * table.T * (half * (table @ c) ** 2) @ table
-        lowest = np.linalg.eigh(np.diag(2 * order + 3.0) + mean_field)[1][:, 0]
-        c = c + lowest * np.sign(lowest[0])
-        c /= np.linalg.norm(c)
-    return lambda x, y: modes(x * x + y * y) @ c * bell(x, y) * np.exp(2j * np.arctan2(y, x))
-
-
 @slow
 def test_a_doubly_wound_vortex_splits_at_the_rate_of_its_unstable_mode():
-    vortex, times = wound(20), np.arange(22.0, 38)
-    run = gpe.evolve(
-        lambda x, y: vortex(x, y) + 1e-4 * bell(x, y),
-        times,
-        gpe.Problem(cube(8, 2), trap, 20),
-        tol=1e-3,
-    )
+    with pytest.warns(gpe.SaddleWarning):
+        vortex = gpe.ground_state(
+            gpe.Problem(cube(7, 2), trap, 20),
+            initial=lambda x, y: (x + 1j * y) ** 2 * bell(x, y),
+            options=gpe.Options(cells="tensor"),
+        )
+    (mode,) = (mode for mode in vortex.excitations(11, 1e-4) if mode.kind == "unstable")
+    run = gpe.evolve(mode.kicked(2e-3), np.arange(17), tol=1e-3)
     assert run.converged
     # The mode has a part with no winding, which alone fills the core.
     cores = [abs(snapshot([0, 0])[0]) for snapshot in run]
-    assert np.polyfit(times, np.log(cores), 1)[0] == pytest.approx(0.1472693, abs=5e-4)
-    assert [v.winding for v in run[-1].vortices(1e-4) if np.hypot(v.x, v.y) < 1] == [1, 1]
+    rate = np.polyfit(run.times, np.log(cores), 1)[0]
+    assert [rate, rate] == pytest.approx([mode.frequency.imag, 0.1472693], abs=5e-4)
+    assert [v.winding for v in run[-1].vortices(1e-5) if np.hypot(v.x, v.y) < 1] == [1, 1]
 
 
 def test_an_unstable_flow_is_repeated_until_its_error_is_within_the_tolerance():
@@ -311,10 +292,64 @@ def test_damping_on_a_disc_in_a_rotating_frame():
 
 
 def test_a_state_kicked_along_a_mode_oscillates_at_its_frequency():
-    found = trapped(1, 20).excitations(2, tol=1e-8)
-    period = 2 * np.pi / found.frequencies[1].real
-    run = gpe.evolve(found.modes[1].kicked(1e-3), period * np.arange(9) / 8, tol=1e-5)
+    mode, x = (
+        gpe.ground_state(gpe.Problem(cube(9, 1), trap, 20)).excitations(2)[1],
+        np.linspace(-9, 9, 400),
+    )
+    run = gpe.evolve(mode.kicked(1e-3), np.linspace(0, 6, 9))
     assert run.converged
-    swing = run.table()["width_x"] - found.state.widths[0]
-    assert np.abs(swing).max() > 1e-4
-    assert swing[4:] == pytest.approx(-swing[:5], abs=0.01 * np.abs(swing).max())
+    # With the state's own phase taken out, this is the mode's complex amplitude.
+    amplitudes = []
+    for snapshot in run:
+        change = snapshot(x) / snapshot.overlap(mode.state).conjugate() - mode.state(x)
+        amplitudes.append(np.vdot(mode.u(x), change) - np.vdot(mode.v(x), change.conj()))
+    assert np.abs(amplitudes) * (x[1] - x[0]) == pytest.approx(8e-4, abs=2e-4)
+    frequency = -np.polyfit(run.times, np.unwrap(np.angle(amplitudes)), 1)[0]
+    assert frequency == pytest.approx(mode.frequency.real, abs=5e-4)
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_fast_packet_does_not_pass_for_a_slow_one(periodic):
+    def packet(t):
+        def function(x):
+            exponent = (20j * x - x * x / 800 - 200j * t) / (1 + 1j * t / 400)
+            return np.exp(exponent) / np.sqrt(20 + 1j * t / 20) / np.pi**0.25
+
+        return function
+
+    (last,) = gpe.evolve(packet(0), 0.1, gpe.Problem(cube(190, 1, periodic=periodic)))
+    assert_within(last, packet(0.1), 190)
+    assert last.energy == pytest.approx(200 + 1 / 1600, abs=1e-6)
+
+
+def test_a_bragg_pulse_is_finer_than_the_cloud():
+    waves = 20 * np.arange(-4, 5)
+    # In the frame that moves with the lattice, the Hamiltonian of its plane waves is constant.
+    matrix = np.diag(waves**2 / 2 - 10 * waves) + 2.5 * (np.eye(9, k=1) + np.eye(9, k=-1))
+    shares = expm(-0.1j * matrix)[:, 4]
+    (last,) = gpe.evolve(
+        1,
+        0.1,
+        gpe.Problem(cube(np.pi, 1, periodic=True)),
+        drive=lambda t, x: 5 * np.cos(20 * x - 200 * t),
+        tol=1e-4,
+    )
+    assert_within(
+        last, lambda x: np.exp(1j * np.outer(x - 1, waves)) @ shares / np.sqrt(2 * np.pi), np.pi
+    )
+
+
+@slow
+def test_dipoles_on_elements_keep_their_ground_state():
+    def wedge(x, y, z):
+        return 3 * np.abs(z)
+
+    state = gpe.ground_state(
+        gpe.Problem(cube(1, 3), wedge, 6, 0, [gpe.Dipolar(5, (1, 0, 1))]), 1e-7
+    )
+    (last,) = gpe.evolve(state, 0.1, tol=1e-3)
+    assert last.space.orders.max() == _TENSOR_ORDER
+    turn = np.exp(-0.1j * state.chemical_potential)
+    assert_within(last, lambda *x: at(state, *x) * turn, 1, start_error=1e-4)
+    assert last.energy_parts.dipolar == pytest.approx(state.energy_parts.dipolar, abs=1e-4)
+    assert abs(state.energy_parts.dipolar) > 0.01

@@ -11,6 +11,9 @@ from moving import assert_within, bell, coherent, cube, distance, trap, trapped
 from PIL import Image
 
 import ngs_gpe as gpe
+from ngs_gpe.clock import Clock
+from ngs_gpe.energy.exact import exact_energy
+from ngs_gpe.fem.tensor.axis import Axis
 
 LINE = gpe.Problem(cube(9, 1), trap)
 TIMES = [0, 0.5, 1, 1.5]
@@ -107,13 +110,50 @@ def test_limits_are_named():
         assert not gpe.evolve(bell, 0.01, LINE, tol=1e-17).converged
 
 
-def test_a_rough_start_is_named_and_not_refined_without_end():
-    state = gpe.ground_state(gpe.Problem(cube(8, 2), trap, 50), 1e-4)
+def test_a_rough_start_is_named_and_not_refined_without_end(tmp_path):
+    state = gpe.ground_state(problem := gpe.Problem(cube(8, 2), trap, 50), 1e-4)
+    state.save(tmp_path / "state.gpe")
     with pytest.warns(gpe.ConvergenceWarning, match="rougher than the tolerance"):
-        run = gpe.evolve(state, 0.2, tol=1e-9)
+        run = gpe.evolve(gpe.load(tmp_path / "state.gpe"), 0.2, problem, tol=1e-9)
     assert run.stop_reason is gpe.StopReason.ROUGH_START
     assert run[-1].ndof < 60_000
     assert run[-1].energy == pytest.approx(state.energy, abs=1e-3)
+
+
+@pytest.mark.parametrize("damping", [0, 0.1])
+def test_a_step_is_broken_off_when_the_time_is_up(damping, monkeypatch):
+    late = []
+
+    def drive(t, x):
+        if t > 0.7:
+            late.append(t)
+        return 0
+
+    monkeypatch.setattr(Clock, "elapsed", property(lambda clock: 100.0 * bool(late)))
+    with pytest.warns(gpe.ConvergenceWarning, match="max_seconds"):
+        run = swing(drive=drive, damping=damping, max_seconds=3)
+    assert run.times.tolist() == [0, 0.5]
+    assert len(set(late)) <= 2
+
+
+def test_a_line_is_measured_without_dense_matrices(monkeypatch):
+    terms, coupling = [gpe.PowerLaw(3, 2.5)], [[0.2, 1 + 0.5j], [1 - 0.5j, 0]]
+    starts = [coherent(0.5), bell]
+    for problem, start in [
+        (LINE.replace(beta=5, interactions=terms), starts[0]),
+        (gpe.Mixture(cube(9, 1), trap, [[5, 1], [1, 3]], coupling=coupling), starts),
+        (
+            gpe.Mixture(cube(9, 1), trap, [[5, 1], [1, 3]], fractions=[0.3, 0.7], masses=[1, 2]),
+            starts,
+        ),
+    ]:
+        with monkeypatch.context() as patch:
+            patch.delattr(Axis, "exact")
+            (last,) = gpe.evolve(start, 0.1, problem, tol=1e-3)
+        exact = exact_energy(problem.model, last.space, np.atleast_2d(last.coefficients))
+        assert last.energy == pytest.approx(exact.energy, abs=1e-10)
+        assert last.energy_parts._asdict() == pytest.approx(exact.parts._asdict(), abs=1e-10)
+        assert last.chemical_potentials == pytest.approx(exact.chemical_potentials, abs=1e-10)
 
 
 def test_snapshots_stay_in_a_folder(run, tmp_path):
