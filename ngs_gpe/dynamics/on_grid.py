@@ -33,6 +33,8 @@ from .waves import WaveGrid
 _CLOSER, _SMOOTH = {1: 64, 2: 12, 3: 6}, 100
 # Snapshots have intervals of this order, and at most about so many nodes for each point of an axis.
 _ORDER, _MOST_NODES = 16, {1: 4, 2: 3, 3: 2}
+# A snapshot's misfit is seen at the points of the grid, and may be this many times larger between.
+_BETWEEN = 1.5
 
 
 class OnGrid(Resolution):
@@ -141,7 +143,7 @@ class OnGrid(Resolution):
                 orders = np.where((breaks[:-1] < own.low) | (breaks[1:] > own.high), 1, _ORDER)
                 axis = Axis(breaks, orders, own.periodic)
                 back = _at(axis, grid.along(array, place, axis.nodes), place, own.nodes)
-                error = np.linalg.norm(back - array) * math.sqrt(grid.volume)
+                error = _BETWEEN * np.linalg.norm(back - array) * math.sqrt(grid.volume)
                 if error <= share or count * _ORDER > _MOST_NODES[grid.dim] * len(own):
                     break
                 count = math.ceil(FINER * count)
