@@ -20,6 +20,8 @@ from .tables import Table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from .model.units import Gas
+
 # The module of `State` imports this one, which therefore cannot name it.
 State: TypeAlias = Any
 
@@ -184,11 +186,14 @@ class Excitations:
             return _AT_ZERO
         return _EXPLANATIONS.get(self.stop_reason, self.stop_reason.explanation)
 
-    def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Plot the frequencies against angular momentum, or against their place if it is NaN."""
+    def plot(self, *, ax: Axes | None = None, units: Gas | None = None) -> Axes:
+        """Plot the frequencies against angular momentum, or against their place if it is NaN.
+
+        With a `Condensate` as `units`, they are in hertz.
+        """
         from .views.modes import plot_spectrum
 
-        return plot_spectrum(self, ax)
+        return plot_spectrum(self, ax, units)
 
     def __len__(self) -> int:
         return len(self.modes)

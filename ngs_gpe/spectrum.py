@@ -9,7 +9,7 @@ import numpy as np
 from . import checks
 from .adapt.stage import Task
 from .analysis.excitations.amplitudes import amplitudes
-from .analysis.excitations.levels import Level, Levels
+from .analysis.excitations.levels import Levels, ModeLevel
 from .clock import Clock
 from .model.problem import Problem
 from .modes import Excitations, Mode, State, moved
@@ -71,7 +71,7 @@ def _checked_problem(state: State, problem: Problem | None) -> Problem:
     return problem
 
 
-def _follow(levels: Levels, display: Progress) -> Level:
+def _follow(levels: Levels, display: Progress) -> ModeLevel:
     """The last level that was finished."""
     last, reason = None, StopReason.MAX_SECONDS
     try:
@@ -88,7 +88,7 @@ def _follow(levels: Levels, display: Progress) -> Level:
     return replace(last, stop=reason) if last.stop is StopReason.RUNNING else last
 
 
-def _result(state: State, level: Level, tol: float) -> Excitations:
+def _result(state: State, level: ModeLevel, tol: float) -> Excitations:
     state = moved(state, level.point.space, level.point.u)
     problem = state.problem
     assert problem is not None

@@ -159,6 +159,13 @@ def test_the_summary_and_the_plot_tell_the_kinds_apart(vortex):
     assert sum(map(len, points.values())) == 11
 
 
+def test_the_spectrum_in_hertz(line):
+    gas = gpe.Condensate(mass_u=87, scattering_length_bohr=100, atoms=10, trap_hz=(40, 50, 60))
+    axes = line.plot(units=gas)
+    assert axes.collections[0].get_offsets()[0, 1] == pytest.approx(40, rel=1e-4)
+    assert "Hz" in axes.get_ylabel()
+
+
 def test_the_picture_of_the_kohn_mode_is_the_slope_of_the_density(line):
     x, change = line[0].plot().lines[0].get_data()
     slope = np.gradient(abs(line.state(x)) ** 2, x)

@@ -18,7 +18,7 @@ from ..tables import Table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..model.units import Condensate
+    from ..model.units import Gas
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,7 +71,7 @@ class Evolution(Sequence[Snapshot]):
         """
         return self._table.copy()
 
-    def plot(self, *, units: "Condensate | None" = None) -> "Figure":
+    def plot(self, *, units: "Gas | None" = None) -> "Figure":
         """The energy, centre, widths, angular momentum and fractions over time."""
         from ..views.motion import plot_observables
 
@@ -85,7 +85,7 @@ class Evolution(Sequence[Snapshot]):
         title: str | None = None,
         plane: str | tuple[str, float] | None = None,
         isovalue: float = 0.1,
-        units: "Condensate | None" = None,
+        units: "Gas | None" = None,
     ) -> Path | None:
         """Like `State.draw`, with a slider through the times. A page holds at most 24 of them."""
         from ..views.interactive import Style, show
@@ -98,7 +98,7 @@ class Evolution(Sequence[Snapshot]):
         kind: str = "density",
         *,
         fps: float = 10,
-        units: "Condensate | None" = None,
+        units: "Gas | None" = None,
         **look: Any,
     ) -> Path:
         """Write an animated GIF of the density or the phase, with one window and one scale.

@@ -15,7 +15,7 @@ from ..model.problem import Problem
 from ..state import State
 from .equation import Equation
 from .frame import Frame, Moments
-from .start import Start, Sum, as_start
+from .start import InitialValue, Sum, as_start
 
 # The widths of a state on simplices come from so many intervals of this order on each axis.
 _INTERVALS, _ORDER = {1: 64, 2: 10, 3: 4}, 8
@@ -25,7 +25,7 @@ _VISIBLE = 1e-8
 
 def free_flight(
     state: State, problem: Problem, duration: float, polish: Callable[[State], Sum]
-) -> tuple[Equation, Start]:
+) -> tuple[Equation, InitialValue]:
     """`problem` with no trap, wall or rotation; and `state` as the frame sees it."""
     model = problem.model
     model = dataclasses.replace(model, potentials=(0.0,) * model.components, omega=0.0)

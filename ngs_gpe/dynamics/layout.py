@@ -9,7 +9,7 @@ from scipy.fft import next_fast_len
 from ..lazy import cached_property
 from .equation import Equation
 from .resolution import TooRough
-from .start import SURVEY, Start
+from .start import SURVEY, InitialValue
 from .waves import WaveGrid
 
 # The fine grid holds waves this much shorter than the companion's. It grows by the same factor.
@@ -74,7 +74,7 @@ def limits_of(equation: Equation) -> np.ndarray:
 
 
 def survey(
-    equation: Equation, start: Start, allowed: float, max_dofs: int | None, stretch: float
+    equation: Equation, start: InitialValue, allowed: float, max_dofs: int | None, stretch: float
 ) -> tuple[Layout, float]:
     """Sample the start on ever closer and finer grids. Also gives the norm that is left out."""
     dim, limits, periodic = equation.model.dim, limits_of(equation), equation.domain.periodic
@@ -123,7 +123,7 @@ def survey(
             return layout, roughness
 
 
-def _between(grid: WaveGrid, samples: np.ndarray, start: Start, window: np.ndarray) -> float:
+def _between(grid: WaveGrid, samples: np.ndarray, start: InitialValue, window: np.ndarray) -> float:
     """The relative norm by which the `samples` miss the start at other points of `window`."""
     probes = WaveGrid.on(window, np.full(grid.dim, _PROBES[grid.dim]), [False] * grid.dim)
     projector, scale = probes.projector(), np.abs(samples).max()
@@ -132,7 +132,9 @@ def _between(grid: WaveGrid, samples: np.ndarray, start: Start, window: np.ndarr
     return math.sqrt(probes.squared_norm(gaps) / grid.squared_norm(samples / scale))
 
 
-def _kink(waves: np.ndarray, tail: np.ndarray, reach: float, start: Start, dim: int) -> float:
+def _kink(
+    waves: np.ndarray, tail: np.ndarray, reach: float, start: InitialValue, dim: int
+) -> float:
     """The norm that a flight drops, if a kink would take too many waves up to `reach`; else 0."""
     excess = np.searchsorted(waves, reach) / _KINK_WAVES[dim]
     before, there = np.interp([reach / 2, reach], waves, tail)
@@ -143,7 +145,7 @@ def _kink(waves: np.ndarray, tail: np.ndarray, reach: float, start: Start, dim: 
 
 
 def _reach(
-    waves: np.ndarray, tail: np.ndarray, start: Start, allowed: float, stretch: float
+    waves: np.ndarray, tail: np.ndarray, start: InitialValue, allowed: float, stretch: float
 ) -> float:
     """The wave number from which on the `tail` is allowed, or is the start's own error."""
     resolved = waves[tail <= allowed].min(initial=np.inf)

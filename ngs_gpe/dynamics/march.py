@@ -22,7 +22,7 @@ from .equation import Equation
 from .on_elements import OnElements
 from .on_grid import OnGrid
 from .resolution import Held, Resolution, TooRough, source_of
-from .start import Start
+from .start import InitialValue
 
 # As shares of the accuracy of an attempt: the error of the companion's steps together; what it may
 # miss of the function at any one time; and the error of bringing a snapshot to an hp space.
@@ -60,8 +60,8 @@ class Course:
     """
 
     equation: Equation
-    start: Start
-    polished: Callable[[], Start]
+    start: InitialValue
+    polished: Callable[[], InitialValue]
     times: np.ndarray
     tol: float
     max_dofs: int | None
@@ -165,7 +165,7 @@ class March:
             raise Halt(StopReason.MAX_SECONDS) from None
 
     @cached_property
-    def _start(self) -> Start:
+    def _start(self) -> InitialValue:
         with watched(None):  # That solve keeps its own time.
             return self._course.polished()
 
@@ -181,7 +181,7 @@ class March:
         self.attempts, starts = 1, [self._carried(own.space, own.u) for own in (fine, coarse)]
         self._enter(self._fitted(starts[0]), *starts)
 
-    def _fitted(self, start: Start) -> Resolution:
+    def _fitted(self, start: InitialValue) -> Resolution:
         course, allowed = self._course, _SPACE * self._accuracy
         equation, stretch = course.equation, _STRETCH[self.attempts > 1]
         if equation.frame is not None or equation.is_smooth:
@@ -299,11 +299,11 @@ class March:
         self._enter(new, *starts)
         return True
 
-    def _carried(self, space: Space, u: np.ndarray) -> Start:
+    def _carried(self, space: Space, u: np.ndarray) -> InitialValue:
         """A function of the present time, as the start for another space."""
-        return Start(source_of(space, u), space.bounds) if self.time else self._start
+        return InitialValue(source_of(space, u), space.bounds) if self.time else self._start
 
-    def _enter(self, new: Resolution, fine: Start, coarse: Start) -> None:
+    def _enter(self, new: Resolution, fine: InitialValue, coarse: InitialValue) -> None:
         u = fine.unit(new.fine.take(fine.source), new.fine)
         v = coarse.unit(new.coarse.take(coarse.source), new.coarse)
         self._resolution, self._u, self._v = new, u, v

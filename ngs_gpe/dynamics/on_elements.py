@@ -20,7 +20,7 @@ from .equation import Equation
 from .implicit import Lobatto
 from .operators import SimplexOperator, TensorOperator
 from .resolution import Held, Propagator, Resolution
-from .start import Start
+from .start import InitialValue
 
 # The order on simplices in each dimension, and on tensor cells; and how much lower the companion's
 # is. With a gap of one, a symmetric function could hide its error.
@@ -57,7 +57,12 @@ class OnElements(Resolution):
 
     @classmethod
     def fitted(
-        cls, equation: Equation, start: Start, allowed: float, max_dofs: int | None, stretch: float
+        cls,
+        equation: Equation,
+        start: InitialValue,
+        allowed: float,
+        max_dofs: int | None,
+        stretch: float,
     ) -> "OnElements":
         """The coarsest that holds `start` to within `allowed`.
 

@@ -25,7 +25,7 @@ from .layout import (
 )
 from .resolution import Held, Propagator, Resolution, TooRough
 from .splitting import GridOperator, Splitting
-from .start import Start
+from .start import InitialValue
 from .waves import WaveGrid
 
 # After a failed attempt, the potential is looked at on so many times the points of an axis. What it
@@ -51,7 +51,7 @@ class OnGrid(Resolution):
     def fitted(
         cls,
         equation: Equation,
-        start: Start,
+        start: InitialValue,
         allowed: float,
         max_dofs: int | None,
         stretch: float,

@@ -29,7 +29,7 @@ from .keeping import Keeper
 from .march import Course, Halt, March
 from .polishing import Polisher
 from .snapshots import snapshot_of
-from .start import Start, as_start
+from .start import InitialValue, as_start
 
 
 def evolve(
@@ -79,7 +79,7 @@ def evolve(
     moments, limits = _times(times), _limits(tol, max_dofs, max_seconds, progress)
     equation = Equation(problem.model, problem.domain, _drives(drive, problem), float(damping))
 
-    def polished() -> Start:
+    def polished() -> InitialValue:
         return as_start(state, equation, Polisher(*limits)) if start.energy_error else start
 
     with shared_cores():

@@ -49,7 +49,7 @@ class Sum(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class InitialValue:
     """The function at the first time.
 
     Attributes:
@@ -84,7 +84,9 @@ class Start:
         return math.sqrt(2 * energy) / np.maximum(waves, 1e-100) + self.error
 
 
-def as_start(given: Any, equation: Equation, polish: Callable[[State], Sum] = Sum.of) -> Start:
+def as_start(
+    given: Any, equation: Equation, polish: Callable[[State], Sum] = Sum.of
+) -> InitialValue:
     """What `evolve` takes as its first argument, checked, with `polish` applied to each state."""
     model = equation.model
     several = isinstance(given, list | tuple) and model.components > 1
@@ -116,9 +118,9 @@ def as_start(given: Any, equation: Equation, polish: Callable[[State], Sum] = Su
     if isinstance(given, State):
         _check_fractions(given, equation)
         scaled = norms if len(sums[given].terms) > 1 else None
-        return Start(source, given.space.bounds, scaled, energy_error, error, outside)
+        return InitialValue(source, given.space.bounds, scaled, energy_error, error, outside)
     _check_not_zero(source, norms, equation)
-    return Start(source, equation.bounds, norms, energy_error, error, outside)
+    return InitialValue(source, equation.bounds, norms, energy_error, error, outside)
 
 
 def _source(part: Any, equation: Equation) -> Source:

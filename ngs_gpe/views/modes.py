@@ -15,12 +15,13 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from .. import checks
+from ..model.units import Gas
 from ..modes import Excitations, Mode, describe
 from ..progress import in_notebook
 from ..storage.atomic import PathLike, replacing, writable
 from . import colours
 from .canvas import axes_for, figure_size, layout
-from .measures import AXES
+from .measures import AXES, units_of
 from .subject import THINNEST
 
 _MARKERS: dict[str, dict[str, Any]] = {
@@ -29,6 +30,8 @@ _MARKERS: dict[str, dict[str, Any]] = {
     "unstable": {"marker": "X", "color": colours.SPLIT, "s": 70},
     "zero": {"marker": "s", "color": colours.INK, "facecolors": "none"},
 }
+# The legend stands in a margin of this share of the frequencies' range, where it covers no point.
+_LEGEND_ROOM = 0.2
 _PIXELS, _FRAME_MS, _MOST_FRAMES = 240, 80, 500
 # The window holds all points where the density or its change exceeds this share of its peak, and
 # is wider by the second share on each side.
@@ -40,12 +43,14 @@ _SHOWN, _BETTER = 0.3, 1.3
 _SWING, _GROWTH = 0.3, 3.0
 
 
-def plot_spectrum(spectrum: Excitations, ax: Axes | None) -> Axes:
+def plot_spectrum(spectrum: Excitations, ax: Axes | None, gas: Gas | None) -> Axes:
     """See `Excitations.plot`."""
     across = np.array([mode.angular_momentum for mode in spectrum])
     if numbered := bool(np.isnan(across).any()):
         across = np.arange(len(spectrum))
-    frequencies, kinds = spectrum.frequencies, np.array([mode.kind for mode in spectrum])
+    frequencies = units_of(gas).hertz * spectrum.frequencies
+    label = "frequency Re ν" if gas is None else "frequency Re ν / 2π (Hz)"
+    kinds = np.array([mode.kind for mode in spectrum])
     with axes_for(ax) as axes:
         axes.axhline(0, color="0.7", linewidth=0.8, zorder=0)
         for kind, style in _MARKERS.items():
@@ -60,11 +65,12 @@ def plot_spectrum(spectrum: Excitations, ax: Axes | None) -> Axes:
                 horizontalalignment="right",
                 color=colours.SPLIT,
             )
-        axes.set(xlabel="mode" if numbered else "angular momentum m", ylabel="frequency Re ν")
+        axes.set(xlabel="mode" if numbered else "angular momentum m", ylabel=label)
         axes.set_xlim(across.min() - 0.7, across.max() + 0.7)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         if (kinds != "normal").any():
-            axes.legend()
+            axes.margins(y=_LEGEND_ROOM)
+            axes.legend(loc="lower center", ncols=len(_MARKERS), fontsize="small")
     return axes
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from .. import checks
-from ..model.units import Condensate
+from ..model.units import Gas
 from ..snapshot import Snapshot
 from ..storage.atomic import PathLike, replacing, writable
 from .canvas import figure_size, layout, new_figure
@@ -28,7 +28,7 @@ _MARKED = 40
 _MOST_FPS = 50
 
 
-def plot_observables(table: np.ndarray, tol: float, gas: Condensate | None) -> Figure:
+def plot_observables(table: np.ndarray, tol: float, gas: Gas | None) -> Figure:
     """See `Evolution.plot`."""
     units, names = units_of(gas), table.dtype.names or ()
     length = f" ({units.name})" if gas else ""
@@ -67,7 +67,7 @@ def write_animation(
     filename: PathLike,
     kind: str,
     fps: float,
-    gas: Condensate | None,
+    gas: Gas | None,
     settings: dict[str, Any],
 ) -> Path:
     """See `Evolution.animate`. It holds one snapshot at a time."""
@@ -94,7 +94,7 @@ def write_animation(
     return target
 
 
-def _frame(subject: Subject, kind: Kind, gas: Condensate | None, places: list[Any]) -> Image.Image:
+def _frame(subject: Subject, kind: Kind, gas: Gas | None, places: list[Any]) -> Image.Image:
     """One picture. Its axes take the `places` that the first one found, so that they stay put."""
     assert isinstance(subject.state, Snapshot)
     time = subject.state.time

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from ..fem.space import HpSpace
 from ..geometry.fields import Field
 from ..model.problem import Problem
-from ..model.units import Condensate
+from ..model.units import Gas
 from .canvas import axes_for, new_figure
 from .figures import share_scale
 from .framing import Plane, check_plane, checked_ranges
@@ -64,9 +64,7 @@ class _View(NamedTuple):
         return float(low), float(min(high, low + rise) if high > low else low + max(1, abs(low)))
 
 
-def plot_trap(
-    problem: Problem, ax: Any, look: Look, gas: Condensate | None, title: str | None
-) -> Any:
+def plot_trap(problem: Problem, ax: Any, look: Look, gas: Gas | None, title: str | None) -> Any:
     """See `Problem.plot`."""
     check_title(title)
     view, potentials = _find_view(problem, look, units_of(gas)), problem.model.potentials

@@ -7,7 +7,7 @@ from scipy import linalg
 
 from ...energy.functional import Point
 from ...linalg.vectors import inner, overlap
-from .levels import Level
+from .levels import ModeLevel
 
 # However rough the estimates, frequencies that differ by more than this share are not degenerate.
 _DISTINCT = 1e-3
@@ -23,7 +23,7 @@ class Amplitudes(NamedTuple):
     angular_momentum: float
 
 
-def amplitudes(level: Level, turns: bool) -> list[Amplitudes]:
+def amplitudes(level: ModeLevel, turns: bool) -> list[Amplitudes]:
     """Those of the modes asked for.
 
     Args:
@@ -46,7 +46,7 @@ def amplitudes(level: Level, turns: bool) -> list[Amplitudes]:
     return [mode for _, mode in sorted(result, key=lambda pair: pair[0])]
 
 
-def _degenerate(level: Level) -> list[list[int]]:
+def _degenerate(level: ModeLevel) -> list[list[int]]:
     """Groups of modes whose frequencies agree within their errors, guards included."""
     frequencies, groups = level.modes.frequencies, []
     free = np.ones(len(frequencies), bool)

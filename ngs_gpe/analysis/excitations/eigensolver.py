@@ -15,7 +15,7 @@ from ...energy.metrics import PLAIN_SHIFT, excess, hessian_metric
 from ...fem.discretisation import Rule, real_product
 from ...linalg.vectors import inner
 from .ritz import Ritz, shift
-from .subspace import Equation, Subspace, equations
+from .subspace import ModeEquation, Subspace, equations
 
 # The preconditioned residual understates the error by up to this factor.
 _SAFETY = 10
@@ -47,7 +47,7 @@ class Modes(NamedTuple):
     errors: np.ndarray  # (m,) of the frequencies, against the exact ones of this space
     partners: dict[int, np.ndarray]  # (2, k, ndof) for each that grows; see `Ritz`
 
-    def equations(self, point: Point, place: int) -> list[Equation]:
+    def equations(self, point: Point, place: int) -> list[ModeEquation]:
         """Those of one mode."""
         mode = self.frequencies[place], self.a[place], self.b[place]
         return equations(point, *mode, self.partners.get(place))
@@ -166,7 +166,7 @@ class Davidson:
         guards = np.minimum(guards, _GUARD_SHARE * np.abs(found.frequencies[self._count - 1]))
         return np.maximum(self._allowance(found.frequencies, found.conditions), guards)
 
-    def _equations(self, found: Ritz, place: int) -> list[Equation]:
+    def _equations(self, found: Ritz, place: int) -> list[ModeEquation]:
         mode = found.frequencies[place], found.a[place], found.b[place]
         return equations(self._point, *mode, found.partners[place])
 

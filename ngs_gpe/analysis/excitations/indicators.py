@@ -18,7 +18,7 @@ from ...fem.space import HpSpace
 from ...linalg.vectors import inner
 from .eigensolver import Modes, Preconditioner
 from .settling import steady
-from .subspace import Equation
+from .subspace import ModeEquation
 
 # What one more order leaves of an interval's error is believed only between these.
 _FASTEST, _SLOWEST = 0.02, 0.9
@@ -80,7 +80,7 @@ class _OnSimplices(Indicators):
         space, moved = self._adaptation.refine(replace(self._point, u=np.vstack([u, rows])), plan)
         return space, moved[: len(u)], moved[len(u) :]
 
-    def _probe(self, equation: Equation) -> Probe:
+    def _probe(self, equation: ModeEquation) -> Probe:
         point, (w, target, frozen) = self._point, equation
         sphere, discretisation = point.functional.sphere, point.functional.discretisation
         along = sphere.overlaps(point.u, point.hessian(w, frozen)[0]) / sphere.norms
@@ -134,7 +134,7 @@ class _OnTensorCells(Indicators):
         return space, u, space.interpolate(self._space, rows)
 
     def _trial(
-        self, ahead: Point, precondition: Preconditioner, equation: Equation
+        self, ahead: Point, precondition: Preconditioner, equation: ModeEquation
     ) -> tuple[np.ndarray, float]:
         """The energies in the two bands of degrees, and how the Hessian's form changes."""
         w, target = (ahead.tangent(self._finer.interpolate(self._space, v)) for v in equation[:2])

@@ -42,7 +42,7 @@ _WORK_VECTORS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class ModeLevel:
     """The modes on one space, with an error for each of those asked for."""
 
     point: Point
@@ -76,14 +76,16 @@ class Levels:
         # The change of the Hessian that the tolerance allows, and the error expected in its units.
         self._change, self._expected = self._task.tol / 10, _FIRST_ERROR / self._task.tol
 
-    def __iter__(self) -> Iterator[Level]:
+    def __iter__(self) -> Iterator[ModeLevel]:
         self._make_room()
         while True:
             self._stopping.begin_level()
             point, modes, unsolved = self._solve()
             if self._task.clock.expired:
                 if self._before is None:
-                    yield Level(point, modes, np.full(self._count, np.inf), StopReason.MAX_SECONDS)
+                    yield ModeLevel(
+                        point, modes, np.full(self._count, np.inf), StopReason.MAX_SECONDS
+                    )
                 return
             trials = indicators(self._adaptation, point, modes, _SLOPE * self._change)
             parts = self._state_errors(point, trials)
@@ -93,7 +95,7 @@ class Levels:
             stop, plan = self._reason(point, modes, errors, goals), None
             if stop is StopReason.RUNNING:
                 plan, stop = self._plan(point, modes, seen, parts)
-            yield Level(point, modes, errors[: self._count], stop)
+            yield ModeLevel(point, modes, errors[: self._count], stop)
             if stop is not StopReason.RUNNING:
                 return
             self._refine(point, modes, trials, plan)

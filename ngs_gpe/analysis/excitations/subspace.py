@@ -18,7 +18,7 @@ _DEPENDENT_COEFFICIENTS = 1e-10
 _PIECE = 2048
 
 
-class Equation(NamedTuple):
+class ModeEquation(NamedTuple):
     """Hessian `w` = M `target`, up to the phase modes. See `Point.hessian` for `frozen`."""
 
     w: np.ndarray
@@ -32,7 +32,7 @@ def equations(
     a: np.ndarray,
     b: np.ndarray,
     partner: np.ndarray | None = None,
-) -> list[Equation]:
+) -> list[ModeEquation]:
     """What a mode satisfies, in the arithmetic of `point`: for a real one, with L₊ and with L₋.
 
     A growing mode's left eigenvector is its decaying `partner`, without which its error would be of
@@ -43,9 +43,9 @@ def equations(
     first, second = frequency * a, np.conj(frequency) * b
     pairs = (a + b, first - second), (1j * (a - b), 1j * (first + second))
     if point.is_complex:
-        return [Equation(w, target, False) for w, target in pairs]
-    parts = [Equation(w.real.copy(), target.real.copy(), False) for w, target in pairs]
-    parts += [Equation(w.imag.copy(), target.imag.copy(), True) for w, target in pairs]
+        return [ModeEquation(w, target, False) for w, target in pairs]
+    parts = [ModeEquation(w.real.copy(), target.real.copy(), False) for w, target in pairs]
+    parts += [ModeEquation(w.imag.copy(), target.imag.copy(), True) for w, target in pairs]
     return [part for part in parts if part.w.any()]
 
 
@@ -101,7 +101,7 @@ class Subspace:
         a, b, partners = (part @ frame.T for part in (found.a, found.b, found.partners))
         return found._replace(a=a, b=b, partners=partners)
 
-    def residuals(self, wanted: Sequence[Equation]) -> np.ndarray:
+    def residuals(self, wanted: Sequence[ModeEquation]) -> np.ndarray:
         """(equations, k, ndof), for equations between coefficients."""
         _, mass, plain, turned = self._rows[:, : self.size]
         w, targets, frozen = (np.array(part) for part in zip(*wanted, strict=True))

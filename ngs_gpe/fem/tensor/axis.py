@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from ...lazy import cached_property
+from ...linalg.banded import along
 
 # A potential is taken this many rounding errors to either side of a jump.
 BESIDE = 64 * np.finfo(float).eps
@@ -130,13 +131,16 @@ class Axis:
     @cached_property
     def mass(self) -> np.ndarray:
         """∫ φᵢ φⱼ"""
-        return self.exact.table.T * self.exact.weights @ self.exact.table
+        return self.tested(self.exact.table)
 
     @cached_property
     def moment(self) -> np.ndarray:
         """∫ x φᵢ φⱼ"""
-        points, weights, table, _ = self.exact
-        return table.T * (weights * points) @ table
+        return self.tested(self.exact.points[:, None] * self.exact.table)
+
+    def tested(self, values: np.ndarray) -> np.ndarray:
+        """∫ φᵢ fⱼ, for the `values` (points, n) of functions at the points of the exact rule."""
+        return along(self.exact.table.T * self.exact.weights, values, 0)
 
     def rule(self, counts: np.ndarray, pieces: np.ndarray) -> AxisRule:
         """Gauss rules of `counts` points, on so many equal `pieces` of each interval."""

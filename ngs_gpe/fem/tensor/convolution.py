@@ -148,7 +148,8 @@ class Convolution:
 
     def reduced(self, masses: np.ndarray) -> np.ndarray:
         """The weighted density (m, n) of one slab, transformed along all axes but the first."""
-        array = masses.astype(self._precision, copy=False).reshape(len(masses), *self._shape[1:])
+        masses = masses.astype(self._precision, copy=False)
+        array = masses.reshape(len(masses), *self._shape[1:])
         return self._forward[1].along(self._forward[2].along(array, 2), 1)
 
     def coefficients(self, reduced: Sequence[np.ndarray]) -> np.ndarray:

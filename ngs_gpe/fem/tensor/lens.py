@@ -109,9 +109,9 @@ def axis_moments(space: TensorSpace, u: np.ndarray) -> AxisMoments:
         others = array
         for other in set(range(space.dim)) - {place}:
             others = along(space.axes[other].mass, others, other + 1)
-        points, weights, table, _ = axis.exact
-        slopes = table.T * (weights * points) @ axis.table(points, derivative=True)
-        squares = table.T * (weights * points**2) @ table
+        points, _, table, _ = axis.exact
+        slopes = axis.tested(points[:, None] * axis.table(points, derivative=True))
+        squares = axis.tested(points[:, None] ** 2 * table)
         x, xx, p, xp, pp, mass = (
             _forms(array, along(matrix, others, place + 1))
             for matrix in (axis.moment, squares, axis.derivative, slopes, axis.stiffness, axis.mass)

@@ -26,7 +26,7 @@ _TAPER = 1.5
 # Up to so many points in a plane, a matrix product is quicker than the call of an FFT.
 _SMALL = 2500
 # The dipoles' series takes this share of the waves that the points resolve, by the precision.
-_DENSITY_WAVES = {np.float32: 0.75, np.float64: 1.0}
+_DENSITY_WAVES: dict[object, float] = {np.float32: 0.75, np.float64: 1.0}
 
 
 class UniformAxis:
