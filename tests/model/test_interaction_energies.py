@@ -186,3 +186,12 @@ def test_a_periodic_lattice_has_mathieus_energy():
 def test_a_uniform_gas_with_weak_attraction_does_not_collapse(dim):
     domain = gpe.box(*[(0, 2)] * dim, periodic=True)
     solved(gpe.Problem(domain, 0, -2), -1 / 2**dim, 1e-9, initial=1)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("initial", [None, [0, lambda x: np.exp(-x * x)]])
+def test_a_component_with_a_free_fraction_may_be_empty(initial):
+    line, trap = gpe.box((-6, 6)), lambda x: x * x / 2
+    problem = gpe.Mixture(line, trap, [[40, 60], [60, 30]], coupling=[[0, 0], [0, 0.1]])
+    alone = gpe.ground_state(gpe.Problem(line, trap, 30), 1e-11)
+    solved(problem, alone.energy + 0.1, 1e-8, initial=initial, options=gpe.Options(cells="tensor"))

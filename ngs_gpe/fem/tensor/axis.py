@@ -112,7 +112,11 @@ class Axis:
 
     @cached_property
     def stiffness(self) -> np.ndarray:
-        """∫ φᵢ′ φⱼ′"""
+        """∫ φᵢ′ φⱼ′
+
+        Its rows sum to round-off over the length of their interval, which in a thin one acts like
+        a potential. Applying the matrix of `slope_modes` and then its transpose avoids that.
+        """
         return self._assembled(
             [r.slopes.T * r.weights @ r.slopes / h for _, r, h in self._intervals()]
         )
@@ -167,6 +171,10 @@ class Axis:
     def interval_of(self, x: np.ndarray) -> np.ndarray:
         """The interval that holds each point; the nearest for one outside."""
         return np.searchsorted(self.breaks[1:-1], x, "right")
+
+    def dofs(self, place: int) -> np.ndarray:
+        """Those of one interval, from its lower end."""
+        return self.local(place, np.zeros(0))[0]
 
     def local(
         self, place: int, x: np.ndarray, derivative: bool = False

@@ -19,6 +19,11 @@ from .patches import PatchSolvers
 from .product import ProductAxis
 from .slabs import Slab, slabs
 
+# With an interval below this share of its axis, the stiffness matrix's round-off moves the minimum.
+_THIN = 1e-5
+# A component with less of the norm has no shape to go by, and takes that of the whole cloud.
+_EMPTY = 1e-25
+
 
 class Nodal(Discretisation):
     """Collocation on any product of axes, with the `potentials` (k, ...) at the nodes.
@@ -63,6 +68,8 @@ class Nodal(Discretisation):
         parts = self.each_block(lambda i: coefficient(self.rules[i], u.values[i]))
         table = np.concatenate(parts, axis=1).reshape(len(u.u), *self.shape)
         masses = (u.u.conj() * u.mass).real.reshape(table.shape)
+        if len(masses) > 1:
+            masses[masses.reshape(len(masses), -1).sum(axis=1) < _EMPTY] = masses.sum(axis=0)
         return self.inverse(table, masses)
 
     def in_one_piece(self, masks: list[np.ndarray], paths: list[np.ndarray]) -> bool:
@@ -97,7 +104,7 @@ class Collocation(Nodal):
             _average_at_poles(values, axes, potential)
         super().__init__(axes, model, table, np.float64, windows)
         self._axes, self._bases = axes, Eigenbases(axes, model.masses)
-        self._laplacians = [Banded(a.stiffness / (2 * a.weights[:, None])) for a in axes]
+        self._laplacians = [_laplacian(axis) for axis in axes]
 
     def sample(self, u: np.ndarray) -> Sampled:
         array, model = u.reshape(len(u), *self.shape), self.model
@@ -158,6 +165,30 @@ class Collocation(Nodal):
         other *= 1j * factor * x
         result -= other
         return result
+
+
+class _InTwoSteps:
+    """The product of two matrices, applied like a `Banded` one."""
+
+    def __init__(self, second: np.ndarray, first: np.ndarray) -> None:
+        self._matrix, self._second, self._first = second, Banded(second), Banded(first)
+
+    def along(self, array: np.ndarray, axis: int) -> np.ndarray:
+        return self._second.along(self._first.along(array, axis), axis)
+
+    def rows_along(self, rows: slice, array: np.ndarray) -> np.ndarray:
+        second = self._matrix[rows]
+        used = np.flatnonzero(second.any(axis=0))
+        needed = slice(int(used[0]), int(used[-1]) + 1)
+        return along(second[:, needed], self._first.rows_along(needed, array), 1)
+
+
+def _laplacian(axis: Axis) -> Banded | _InTwoSteps:
+    """−½ d²/dx², on the values at the nodes."""
+    if axis.lengths.min() > _THIN * (axis.high - axis.low):
+        return Banded(axis.stiffness / (2 * axis.weights[:, None]))
+    slopes = axis.slope_modes[0]
+    return _InTwoSteps(slopes.T / (2 * axis.weights[:, None]), slopes)
 
 
 def _average_at_poles(values: np.ndarray, axes: Sequence[Axis], potential: OnGrid) -> None:

@@ -13,8 +13,13 @@ from .axis import Axis
 # Beyond this ratio on the diagonal, as in the thin layers of a high wall, the low eigenvalues
 # drown in the round-off of the high ones. Jacobi's method then finds each to full accuracy.
 _GRADED = 1e9
+# The rows of a thin interval sum to less than this share of the diagonal, but maybe to below zero.
+_ROW_ROUND_OFF = 4 * np.finfo(float).eps
 # Single precision serves a preconditioner below this ratio.
 _SINGLE = 1e7
+# An interval is stiff where its squared length times the coefficient is below this. A scaling that
+# changed across it would cost far more kinetic energy than the coefficient that it stands for.
+_STIFF = 1e-4
 # Entries of eigenvectors below this would only make subnormal numbers, which are slow.
 _NEGLIGIBLE = 1e-15
 # The coefficient dips in the cores of vortices, which are too small to lower any mode that far.
@@ -41,7 +46,7 @@ def eigenbasis(
         values, vectors = np.linalg.eigh(matrix)
     else:
         shift = diagonal.min() / len(matrix) ** 2
-        factor = cholesky(matrix + shift * np.eye(len(matrix)))
+        factor = cholesky(matrix + np.diag(shift + _ROW_ROUND_OFF * diagonal))
         singular, _, vectors, work, _, _ = lapack.dgejsv(factor, joba=0, jobu=3, jobv=0)
         values = (singular * work[0] / work[1]) ** 2 - shift
     vectors[np.abs(vectors) < _NEGLIGIBLE] = 0
@@ -52,7 +57,7 @@ class Eigenbases:
     """The eigenbases of each component. They take the walls from the first coefficient seen."""
 
     def __init__(self, axes: Sequence[Axis], masses: np.ndarray) -> None:
-        self._axes, self._masses = axes, masses
+        self.axes, self._masses = axes, masses
         self._made: dict[int, tuple[list[Eigenbasis], list[Banded], list[Banded], type]] = {}
 
     def get(
@@ -61,7 +66,7 @@ class Eigenbases:
         """The bases of a component, the transforms to them and back, and their precision."""
         if row not in self._made:
             bases = []
-            for place, axis in enumerate(self._axes):
+            for place, axis in enumerate(self.axes):
                 least = coefficient.min(axis=tuple(set(range(coefficient.ndim)) - {place}))
                 bases.append(eigenbasis(axis, self._masses[row], least - least.min()))
             highest = max(basis.values.max() for basis in bases) + coefficient.max()
@@ -82,6 +87,10 @@ class Diagonalisation:
             level = typical(own, shares)
             separable = _sum([basis.potential for basis in axes]) + level
             scale = np.sqrt(separable / (own + level) + level / (own + level)).astype(precision)
+            for place, axis in enumerate(bases.axes):
+                _level_stiff_intervals(
+                    axis, *(np.moveaxis(a, place, 0) for a in (scale, own)), level
+                )
             inverse = (1 / (_sum([basis.values for basis in axes]) + level)).astype(precision)
             self._rows.append((scale.ravel(), forward, inverse, backward))
 
@@ -105,6 +114,16 @@ class Diagonalisation:
 def typical(coefficient: np.ndarray, shares: np.ndarray) -> float:
     """The harmonic mean of the coefficient over the cloud, which its soft edge pulls down."""
     return float(shares.sum() / (shares / coefficient).sum())
+
+
+def _level_stiff_intervals(
+    axis: Axis, scale: np.ndarray, coefficient: np.ndarray, level: float
+) -> None:
+    """Make `scale` constant across the stiff intervals of `axis`, which comes first in both."""
+    for place in np.flatnonzero(axis.lengths**2 * level < _STIFF).tolist():
+        dofs = axis.dofs(place)
+        stiff = axis.lengths[place] ** 2 * coefficient[dofs].max(axis=0) < _STIFF
+        scale[dofs] = np.where(stiff, scale[dofs[0]], scale[dofs])
 
 
 def _sum(terms: list[np.ndarray]) -> np.ndarray:

@@ -52,7 +52,8 @@ class Galerkin(Discretisation):
         """The kinetic and the mass operator applied to `u`."""
         mass, kinetic = u.reshape(len(u), *self._shape), None
         for place, axis in enumerate(self._axes, 1):
-            term = along(axis.stiffness / 2, mass, place)
+            slopes = axis.slope_modes[0]
+            term = along(slopes.T / 2, along(slopes, mass, place), place)
             kinetic = term if kinetic is None else along(axis.mass, kinetic, place) + term
             mass = along(axis.mass, mass, place)
         assert kinetic is not None
