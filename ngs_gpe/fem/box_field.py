@@ -135,7 +135,7 @@ class BoxField:
 
 def probe_points(low: float, high: float, count: int, axis: int) -> np.ndarray:
     """`count` evenly spaced points between the ends, off the centres of their cells."""
-    offset = (0.5 + math.sqrt(axis + 2)) % 1 / 2 + 0.25
+    offset = (0.5 + math.sqrt((2, 3, 5)[axis])) % 1 / 2 + 0.25  # irrational, so on no wall
     return low + (high - low) * (np.arange(count) + offset) / count
 
 

@@ -149,7 +149,7 @@ def _look(
         return np.array([x[0 * rows if i == axis else next(places)] for i, x in enumerate(axes)])
 
     x, rows, first = axes[axis], lines[:, windows].argmax(axis=0), starts[windows]
-    seen = trace(field, through(rows), axis, x[first], x[first + ORDER])
+    seen = trace(field, through(rows), axis, x[first], x[first + ORDER], typical)
     own = table[rows[:, None], first[:, None] + np.arange(ORDER + 1)]
     flank = (np.abs(np.sign(np.diff(own)).sum(axis=1)) == ORDER) & (
         own.max(axis=1) > values.min() + _FLANK * hard_wall(field.extent)
@@ -159,12 +159,15 @@ def _look(
 
     # No probe lies between a wall and the first one, and a single one may have hit a thin barrier.
     (low, high), points = field.within[axis], through(table[:, [0, -1]].argmin(axis=0))
-    traces = [seen, trace(field, points, axis, np.array([low, x[-3]]), np.array([x[2], high]))]
+    traces = [
+        seen,
+        trace(field, points, axis, np.array([low, x[-3]]), np.array([x[2], high]), typical),
+    ]
     gap, reach = 2 * SAME_PLANE * (high - low), (high - low) / len(x) * ORDER
     points = np.hstack([own.points[:, own.planar] for own in traces])
     for side in (-1, 1):
         ends = np.sort(np.clip(points[axis] + side * np.array([[gap], [reach]]), low, high), axis=0)
-        traces.append(trace(field, points, axis, *ends))
+        traces.append(trace(field, points, axis, ends[0], ends[1], typical))
     planes = [
         Interface(position, (max(-rise, 0.0), max(rise, 0.0)))
         for t in traces

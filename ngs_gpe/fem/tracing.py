@@ -18,6 +18,9 @@ SAME_PLANE, _ASIDE = 1e-9, 1e-4
 HUGE = 1e200
 # A place within this share of the coordinates from the end of a stretch lies at that end.
 _AT_END = 1e-13
+# Near a zero, as of 1 − cos x, the round-off of a potential is not relative to its value. It is up
+# to this share of the usual height, and of the change that rounding the coordinate makes.
+_NOISE = 8 * np.finfo(float).eps
 
 
 class Trace(NamedTuple):
@@ -30,11 +33,22 @@ class Trace(NamedTuple):
 
 
 def trace(
-    field: BoxField, points: np.ndarray, axis: int, low: np.ndarray, high: np.ndarray
+    field: BoxField,
+    points: np.ndarray,
+    axis: int,
+    low: np.ndarray,
+    high: np.ndarray,
+    typical: float,
 ) -> Trace:
-    """Look from `low` to `high` on the lines along `axis` through `points`, and beside them."""
+    """Look from `low` to `high` on the lines along `axis` through `points`, and beside them.
+
+    Args:
+        typical: The usual height of the potential.
+    """
     aside = points + _ASIDE * np.sqrt([[2], [3], [5]])[: field.dim] * (field.bounds[:, :1] - points)
-    found = _zoom(field, np.hstack([points, aside]), axis, np.tile(low, 2), np.tile(high, 2))
+    found = _zoom(
+        field, np.hstack([points, aside]), axis, np.tile(low, 2), np.tile(high, 2), typical
+    )
     (place, moved), (singular, also), (rises, _) = (part.reshape(2, -1) for part in found)
     planar = singular & also & (np.abs(moved - place) < SAME_PLANE * np.ptp(field.bounds[axis]))
     # Where a function only gets steeper towards an end, as beside a pole, the search ends there.
@@ -50,12 +64,18 @@ def differences_of(order: int) -> np.ndarray:
 
 
 def _zoom(
-    field: BoxField, points: np.ndarray, axis: int, low: np.ndarray, high: np.ndarray
+    field: BoxField,
+    points: np.ndarray,
+    axis: int,
+    low: np.ndarray,
+    high: np.ndarray,
+    typical: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Follow the roughest place of each line: its position, whether it is singular, its jump."""
     count, resolution = len(low), 4 * np.finfo(float).eps * np.abs(field.bounds[axis]).max()
     singular, before, rises = np.ones(count, bool), np.zeros(count), np.zeros(count)
     active, steps = np.arange(count), np.linspace(0, 1, _ZOOM * ORDER + 1)
+    noise = None
     while active.size:
         x = low[active, None] + (high - low)[active, None] * steps
         where = np.repeat(points[:, active], len(steps), axis=1)
@@ -65,7 +85,11 @@ def _zoom(
         differences, rows = np.abs(windows @ differences_of(ORDER)), np.arange(len(active))
         best = differences.argmax(axis=1)
         size, own = differences[rows, best], windows[rows, best]
-        lost = size <= ROUND_OFF * np.abs(own).max(axis=1)
+        if noise is None:
+            slopes = np.median(np.abs(np.diff(values)), axis=1) / steps[1]
+            slopes /= np.maximum(high - low, resolution)
+            noise = _NOISE * (typical + np.abs(x).max(axis=1) * slopes)
+        lost = size <= ROUND_OFF * np.abs(own).max(axis=1) + noise[active]
         singular[active] = size > before[active] / _SMOOTH_FALL
         singular[active[lost & (before[active] == 0)]] = False
         kept = ~lost & singular[active]

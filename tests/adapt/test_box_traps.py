@@ -14,6 +14,8 @@ from scipy.special import ai_zeros, jn_zeros
 
 import ngs_gpe as gpe
 from ngs_gpe import Problem, box
+from ngs_gpe.fem.box_field import BoxField
+from ngs_gpe.fem.features import find_features
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 slow = pytest.mark.slow
@@ -321,3 +323,32 @@ def test_a_hard_ball(cells):
     state, said = never_falsely(problem, level(2.3), 1e-5, cells, max_dofs=20_000)
     assert not state.converged
     assert "make that shape the domain" in said
+
+
+@pytest.mark.parametrize(
+    ("potential", "planes"),
+    [
+        (lambda x: 1 - np.cos(np.pi * x / 2), []),
+        (lambda x: np.maximum(x * x - 4, 0), [-2, 2]),
+        (lambda x: 3 * (x % 8 - 4), [0]),
+    ],
+)
+def test_round_off_beside_a_zero_of_the_potential_is_no_jump(potential, planes):
+    found = find_features(BoxField("potential", potential, np.array([[-4.0, 4.0]]))).planes[0]
+    assert [plane.position for plane in found] == pytest.approx(planes, abs=1e-9)
+
+
+@pytest.mark.parametrize(("dim", "gap"), [(1, 1e-6), (1, 1e-9), (2, 1e-8)])
+def test_a_thin_cell_within_the_cloud_costs_no_accuracy(dim, gap):
+    def ring(shift):
+        domain = box(*[(-2, 2)] * dim, periodic=True)
+        return Problem(domain, lambda *r: sum(1.0 * (abs(t - 1 + shift) < 1) for t in r))
+
+    solve(ring(gap), gpe.ground_state(ring(0), 1e-12).energy, 1e-10, max_seconds=20)
+
+
+def test_a_cube_with_round_numbers_has_all_its_walls():
+    def cube(*r):
+        return np.where(np.abs(r).max(axis=0) < 1, 0, np.inf)
+
+    solve(Problem(box(*[(-2, 2)] * 3), cube), 3 * level(2), 1e-6, max_seconds=20)
