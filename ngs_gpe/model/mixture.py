@@ -176,7 +176,7 @@ def _fractions(values: Any, count: int) -> np.ndarray:
 
 def _masses(values: Any, count: int) -> np.ndarray:
     masses = _one_each("masses", values, count)
-    checks.positive("each of the masses", masses.min())
+    checks.positive("each of the masses", float(masses.min()))
     return _frozen(masses)
 
 

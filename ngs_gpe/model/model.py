@@ -1,5 +1,6 @@
 """What the solver knows of a problem's energy."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -157,14 +158,37 @@ class Model:
     @property
     def metastable(self) -> bool:
         """Whether the energy has no lower bound, so that a minimum is only a local one."""
-        powers = [power for power in self.powers if power is not None]
-        if len(powers) < len(self.powers) or self.dim * (max(powers, default=1) - 1) <= 2:
+        powers = {power for power in self.powers if power is not None}
+        if None in self.powers:
             return False
-        if self.dipoles is not None and max(powers) == Dipolar.power:
-            return self._softest_quadratic < 0
-        leading = [term for term in self.terms if term.power == max(powers)]
-        probe = np.column_stack([np.eye(self.components), self.shares])
-        return bool((sum(term.energy(probe) for term in leading) < np.zeros(1)).any())
+        if self.components > 1:
+            return self.dim == 3 and any(map(self._some_blend_attracts, self.terms))
+        for power in sorted(powers, reverse=True):
+            own = [term for term in self.terms if term.power == power]
+            strength = sum(float(term.energy(np.ones((1, 1)))[0]) for term in own)
+            if self.dipoles is not None and power == Dipolar.power:
+                softest = np.linalg.eigvalsh(self.dipoles)[0]
+                strength += softest / 2 * (1 - 4 * np.finfo(float).eps)
+            if strength:
+                return bool(strength < 0 and self.dim * (power - 1) > 2)
+        return False
+
+    def _some_blend_attracts(self, term: Term) -> bool:
+        """Whether contact interaction attracts for some ratios of the densities.
+
+        A small part of each component can collapse, so the ratios are free. By Kaplan's test, a
+        principal submatrix of β then has a negative eigenvalue with an eigenvector of one sign.
+        """
+        assert isinstance(term, Contact)
+        if term.convex:
+            return False
+        involved = np.flatnonzero((term.beta < 0).any(axis=1)).tolist()
+        for count in range(1, len(involved) + 1):
+            for rows in itertools.combinations(involved, count):
+                values, vectors = np.linalg.eigh(term.beta[np.ix_(rows, rows)])
+                if ((values < 0) & (np.abs(np.sign(vectors).sum(axis=0)) == count)).any():
+                    return True
+        return False
 
 
 def _total(parts: Iterable[np.ndarray], like: np.ndarray) -> np.ndarray:

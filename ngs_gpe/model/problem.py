@@ -95,6 +95,8 @@ class Problem:
         local = tuple(term for term in self.interactions if isinstance(term, Term))
         dipoles = [t.matrix for t in self.interactions if isinstance(t, Dipolar) and t.strength]
         matrix = np.sum(dipoles, axis=0) if dipoles else None
+        if matrix is not None and not matrix.any():  # Several directions can cancel.
+            matrix = None
         return Model(
             self.dim, (self.potential,), self.omega, contact + local, np.ones(1), dipoles=matrix
         )

@@ -85,6 +85,9 @@ def test_field_and_response_against_finite_differences(term):
         (1, [gpe.Dipolar(1.1)], False, True),
         (1, [gpe.Dipolar(-0.6, (1, 1, 0))], False, True),
         (1, [gpe.Dipolar(1.1), gpe.PowerLaw(1, 2.5)], False, False),
+        (-1, [gpe.PowerLaw(0, 2.5)], False, True),
+        (0, [gpe.Dipolar(1), gpe.PowerLaw(1, 2)], False, False),
+        (1, [gpe.Dipolar(2), gpe.Dipolar(-2)], True, False),
     ],
 )
 def test_which_models_are_convex(beta, terms, convex, metastable):
@@ -96,6 +99,13 @@ def test_which_models_are_convex(beta, terms, convex, metastable):
 def test_a_mixture_is_convex_while_it_is_miscible(across, convex):
     problem = gpe.Mixture(gpe.box((0, 1)), 0, [[1, across], [across, 4]], fractions=[0.5, 0.5])
     assert problem.model.convex == convex
+
+
+@pytest.mark.parametrize(("across", "metastable"), [(3, False), (-1.9, False), (-2.1, True)])
+def test_a_mixture_is_metastable_if_any_blend_attracts(across, metastable):
+    beta = [[1, across, 0], [across, 4, 9], [0, 9, 1]]
+    problem = gpe.Mixture(gpe.box(*RANGES), 0, beta, fractions=[0.01, 0.49, 0.5])
+    assert problem.model.metastable == metastable
 
 
 def test_the_stiffness_of_a_component_is_that_against_its_own_compression():
