@@ -1,6 +1,6 @@
 """The energy as a public building block, on plain vectors."""
 
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -10,6 +10,14 @@ from ..geometry.fields import Field
 from ..model.problem import Problem
 from ..records import EnergyParts
 from .functional import Functional, Point
+
+
+@runtime_checkable
+class _Solved(Protocol):
+    """A state."""
+
+    space: HpSpace
+    coefficients: np.ndarray
 
 
 class Energy:
@@ -46,11 +54,18 @@ class Energy:
         return self.vector(2 * scales * point.residual)
 
     def project(self, function: Field) -> np.ndarray:
-        """The projection of a function, given like a potential, scaled to unit norm."""
+        """The projection of a function, given like a potential, scaled to unit norm.
+
+        One function serves all components of a mixture. A state gives each its own.
+        """
         function = fields.as_field("the function", function)
         projector = self.space.projector()
-        u = projector(projector.sample("the function", function))
-        return self.vector(self.at(np.tile(u, (self.problem.model.components, 1))).u)
+        if isinstance(function, _Solved) and function.coefficients.ndim == 2:
+            rows = projector(projector.sample_function(function.space, function.coefficients))
+        else:
+            u = projector(projector.sample("the function", function))
+            rows = np.tile(u, (self.problem.model.components, 1))
+        return self.vector(self.at(rows).u)
 
     def parts(self, u: np.ndarray) -> EnergyParts:
         """The terms of E(u / ‖u‖)."""

@@ -89,3 +89,11 @@ def test_gradient_flow_step_is_the_papers():
         assert gained == pytest.approx(energy(u) - energy(stepped), rel=1e-9)
         assert gained > 0
         u = stepped
+
+
+def test_a_mixtures_state_is_projected_component_by_component():
+    traps = [x * x / 2, 2 * (x - 1) ** 2]
+    problem = gpe.Mixture(gpe.box((-6, 6)), traps, np.zeros((2, 2)), fractions=[0.5, 0.5])
+    state = gpe.ground_state(problem, 1e-8)
+    energy = gpe.Energy(problem, gpe.HpSpace(state.mesh, 14))
+    assert energy(energy.project(state)) == pytest.approx(0.75, abs=1e-7)
