@@ -88,9 +88,8 @@ class Diagonalisation:
             separable = _sum([basis.potential for basis in axes]) + level
             scale = np.sqrt(separable / (own + level) + level / (own + level)).astype(precision)
             for place, axis in enumerate(bases.axes):
-                _level_stiff_intervals(
-                    axis, *(np.moveaxis(a, place, 0) for a in (scale, own)), level
-                )
+                views = np.moveaxis(scale, place, 0), np.moveaxis(own, place, 0)
+                _level_stiff_intervals(axis, *views, level)
             inverse = (1 / (_sum([basis.values for basis in axes]) + level)).astype(precision)
             self._rows.append((scale.ravel(), forward, inverse, backward))
 
