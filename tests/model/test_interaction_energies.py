@@ -195,3 +195,12 @@ def test_a_component_with_a_free_fraction_may_be_empty(initial):
     problem = gpe.Mixture(line, trap, [[40, 60], [60, 30]], coupling=[[0, 0], [0, 0.1]])
     alone = gpe.ground_state(gpe.Problem(line, trap, 30), 1e-11)
     solved(problem, alone.energy + 0.1, 1e-8, initial=initial, options=gpe.Options(cells="tensor"))
+
+
+@pytest.mark.parametrize(
+    ("trap", "periodic", "verdict"),
+    [(0, False, "flat"), (0, True, "flat"), (0.1, False, "minimum")],
+)
+def test_a_soliton_slides_freely_unless_it_is_trapped(trap, periodic, verdict):
+    problem = gpe.Problem(gpe.box((-10, 10), periodic=periodic), lambda x: trap * x * x, -4)
+    assert gpe.ground_state(problem, 1e-8).stability().verdict == verdict
