@@ -49,6 +49,8 @@ _CORE_WAVES, _HOLDS_VORTICES, _ALONG_LINES = 2.2, 1e-3, 0.25
 _GROWTH, _MOST_POINTS = 1.4, 1_500_000
 # A free droplet's first grid spans so many of its widths each way, in steps of this share of one.
 _FREE_WIDTHS, _FREE_STEP = 6.0, 0.4
+# A trap is weak if it varies over the droplet by less than this share of its kinetic energy.
+_WEAK_TRAP = 0.05
 # The trap is cut off at so many depths of the cloud.
 _CEILING = 1e4
 # The leaders are polished on a grid that is so much finer, and so much wider.
@@ -136,7 +138,22 @@ class _Maker:
             field.polynomial is not None and field.polynomial.size == 1
             for field in survey.potentials
         )
-        self.free = flat and self._bound is not None and not self._model.omega and not any(periodic)
+        self._middle = survey.bounds.mean(axis=1) if flat else survey.cloud.centre
+        self.free = not (self._bound is None or self._model.omega or any(periodic)) and (
+            flat or self._hardly_trapped()
+        )
+
+    def _hardly_trapped(self) -> bool:
+        """Whether the trap is harmonic, and too weak to do more than place the droplet."""
+        cores = [field.polynomial for field in self._survey.potentials]
+        if len(cores) > 1 or cores[0] is None or max(cores[0].shape) > 3:
+            return False
+        assert self._bound is not None
+        widths = np.sqrt(np.diag(np.linalg.inv(self._bound)))
+        axes = self._middle[:, None] + widths[:, None] * [-1, 0, 1]
+        values = self._survey.potentials[0](list(axes))
+        lowest = values.argmin() == values.size // 2
+        return bool(lowest and np.ptp(values) < _WEAK_TRAP * np.trace(self._bound) / 4)
 
     def grid(self, spans: Sequence[Span]) -> UniformGrid:
         counts = [
@@ -178,6 +195,9 @@ class _Maker:
                 elif tails[place] > _RESOLVED:
                     factor = _GROWTH ** (1 + (tails[place] > _RESOLVED**0.5))
                     spans[place] = self.widened(place, spans[place], 1.0, 1 / factor)
+                    if self._model.attracts and not self._periodic[place]:
+                        held = grid.axes[place].nodes[density > _RIM + tails[place]]
+                        spans[place] = _narrowed(spans[place], held, grid.axes[place].step)
             if spans == before or clock.expired:
                 return point
         return None
@@ -213,7 +233,7 @@ class _Maker:
         if self.free and self._bound is not None:
             width, middle = (
                 math.sqrt(np.linalg.inv(self._bound)[place, place]),
-                survey.bounds[place].mean(),
+                self._middle[place],
             )
             step = _FREE_STEP / math.sqrt(self._bound[place, place])
             return self.widened(place, Span(middle - width, middle + width, step), _FREE_WIDTHS)
@@ -236,7 +256,7 @@ class _Maker:
         if before is None:
             values = [np.abs(profile(cloud, projector)[0])]
             if self._bound is not None and (gathered or self.free):
-                centre = self._survey.bounds.mean(axis=1) if self.free else cloud.centre
+                centre = self._middle if self.free else cloud.centre
                 values[0] = values[0] * Droplets(centre[None], self._bound, 0.0).factor(list(x))
             elif gathered:
                 values[0] = values[0] * Gathered(
@@ -255,6 +275,14 @@ class _Maker:
             if left <= target or point.collapses:
                 break
         return point
+
+
+def _narrowed(span: Span, held: np.ndarray, step: float) -> Span:
+    """`span`, without what lies far beyond the points that a cloud has gathered on."""
+    if not held.size:
+        return span
+    margin = (_GROWTH - 1) * np.ptp(held) / 2 + step
+    return Span(max(span.low, held[0] - margin), min(span.high, held[-1] + margin), span.step)
 
 
 def _marginals(point: Point) -> list[np.ndarray]:

@@ -101,12 +101,28 @@ class SimplexStart(Start):
             space = finer
         return Fitted(space, u, one_sign)
 
+    def _seeing(self, found: Found) -> SimplexSpace:
+        """The first space, graded towards the found state's grid, which may be far smaller."""
+        space, (low, high) = self.space(), found.space.bounds.T
+        while self.task.refinement != "p":
+            corners = space.triangulation.points[space.triangulation.vertices]
+            least, most = corners.min(axis=1), corners.max(axis=1)
+            distance = np.maximum(least - high, low - most).max(axis=1, keepdims=True)
+            marked = (most - least > np.maximum(high - low, 2 * distance)).any(axis=1)
+            if not marked.any():
+                break
+            finer = space.refined(np.zeros((1, space.ndof)), marked, 0 * marked)[0]
+            if finer.ndof > self.task.max_dofs:
+                break
+            space = finer
+        return space
+
     def take(self, found: Found) -> tuple[HpSpace, np.ndarray]:
         if isinstance(found.space, SimplexSpace) and not (self.survey and self.survey.softens):
             return found.space, found.u
         if not (found.signature.vortices or self.cloud.model.convex):
             return self._fitted(
-                lambda p: p.sample_function(found.space, found.u), self.space(), FOUND_ROUNDS
+                lambda p: p.sample_function(found.space, found.u), self._seeing(found), FOUND_ROUNDS
             )[:2]
         space = self.space(searched=True)
         if (

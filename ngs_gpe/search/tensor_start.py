@@ -40,6 +40,8 @@ _GRID_ERROR = 1e-7
 _LOST = 0.5
 # A droplet's cells end at these multiples of the half-width of its grid.
 _DROPLET_LINES = -1.6, -0.5, 0.0, 0.5, 1.6
+# In a far larger box, further cells grow by this factor, since no trial sees a tail in a huge one.
+_OUTWARDS = 6.0
 # An interval that needs more than this share of the highest order for a guess is split, which
 # leaves room to raise it.
 _HEADROOM = 0.85
@@ -140,7 +142,9 @@ def around(axis: Axis, low: float, high: float) -> Axis:
         axis
     ):
         return axis
-    lines = (low + high) / 2 + (high - low) / 2 * np.array(_DROPLET_LINES)
+    reach = _DROPLET_LINES[-1] * _OUTWARDS ** np.arange(1, 8)
+    reach = reach[reach * (high - low) < (axis.high - axis.low) / _OUTWARDS]
+    lines = (low + high) / 2 + (high - low) / 2 * np.sort([*_DROPLET_LINES, *reach, *-reach])
     margin = (high - low) / 10
     lines = np.concatenate(
         [[axis.low], lines[(lines > axis.low + margin) & (lines < axis.high - margin)], [axis.high]]

@@ -201,3 +201,34 @@ def test_rotating_experiments(name):
     state = gpe.ground_state(case.problem(), case.tol)
     assert (state.cells, state.converged) == ("tensor", True)
     assert case.energy - 1e-3 * abs(case.energy) < state.energy <= case.energy + state.allowed_error
+
+
+@pytest.mark.parametrize(
+    ("half", "cells", "tol"), [(400, "simplex", 1e-8), (5000, "tensor", 1e-11)]
+)
+def test_a_soliton_in_a_huge_box(half, cells, tol):
+    problem = gpe.Problem(gpe.box((-half, half)), 0, -4)
+    state = gpe.ground_state(problem, tol, options=gpe.Options(cells=cells))
+    assert state.converged
+    assert -1e-13 < state.energy + 2 / 3 <= state.error_estimate
+
+
+@slow
+def test_a_self_bound_dipolar_droplet_hardly_feels_a_weak_trap():
+    def hertz(frequency):
+        gas = gpe.Condensate(
+            mass_u=163.93,
+            scattering_length_bohr=75,
+            atoms=8000,
+            trap_hz=(frequency,) * 3,
+            magnetic_moment_bohr=9.93,
+            lhy=True,
+        )
+        state = gpe.ground_state(gas.problem(), 1e-4)
+        assert state.converged
+        return gas.hertz(state.energy), gas.hertz(state.energy_parts.potential)
+
+    # The energy is concave in the square of the frequency, whose slope is the potential energy's.
+    (weak, least), (strong, most) = hertz(2), hertz(30)
+    assert weak < strong < 0
+    assert most * (1 - 2**2 / 30**2) < strong - weak < least * (30**2 / 2**2 - 1)
