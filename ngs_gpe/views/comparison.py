@@ -14,16 +14,16 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..model.units import Gas
-from ..snapshot import Snapshot
 from ..state import State
-from ..studies.results import Sweep, symbol
+from ..studies.results import Sweep
 from .canvas import WIDE, new_figure
-from .components import chosen, is_mixture, label, varied_numbers
+from .components import chosen, is_mixture, label
 from .figures import draw_panel, share_scale
 from .kinds import Kind, find_kind
 from .measures import Units, units_of
 from .subject import Look, Subject
 from .text import PLAIN, check_title
+from .titles import default_titles, parameter_title
 
 # In inches: the side of a square panel, what its labels add, and the most for a row of panels.
 _SIDE, _MARGIN, _ROW = 2.5, 0.6, 12.5
@@ -56,7 +56,8 @@ def plot_states(
 
     Args:
         states: States of one dimension, a `Sweep`, or a mapping from titles to states.
-        titles: Plain text above each panel; by default the β and ω in which the states differ.
+        titles: Plain text above each panel; by default the time of a snapshot, and the numbers
+            in which the states, or their `units`, differ.
         columns: The panels in a row; by default as many as fit on a page.
         units: A `Condensate`, or one for each state.
         title: Plain text above the whole figure. A list is taken as `titles`.
@@ -66,14 +67,17 @@ def plot_states(
         title, titles = None, title
     check_title(title)
     look = Look(window, plane, vortices, cmap, vmin, vmax, colorbar, axis, line)
-    drawing, (members, names) = find_kind(kind, look), _members(states)
-    names = names if titles is None else _one_each("titles", titles, len(members))
+    drawing, members = find_kind(kind, look), _members(states)
+    gases = _gases(units, len(members))
+    each = _units(gases)
+    names = (
+        _titles(states, members, gases)
+        if titles is None
+        else _one_each("titles", titles, len(members))
+    )
     for name in names:
         check_title(name, "each of the titles")
-    members, each = (
-        [state and chosen(state, component) for state in members],
-        _units(units, len(members)),
-    )
+    members = [state and chosen(state, component) for state in members]
     if any(s and needs_panels(s, drawing, look, own) for s, own in zip(members, each, strict=True)):
         columns = len(members) if columns is None and 1 < len(members) <= _MOST_ACROSS else columns
         members, names, each = _by_component(members, names, each)
@@ -122,8 +126,7 @@ def _by_component(
     )
 
 
-def _members(states: Any) -> tuple[list[State | None], list[str]]:
-    """The states, and their default titles."""
+def _members(states: Any) -> list[State | None]:
     if isinstance(states, Mapping):
         members = list(states.values())
     else:
@@ -136,17 +139,16 @@ def _members(states: Any) -> tuple[list[State | None], list[str]]:
         raise ValueError("states holds no state")
     if len(dims := sorted({state.dim for state in found})) > 1:
         raise ValueError(f"states must have one dimension, but they have {dims}")
+    return members
+
+
+def _titles(states: Any, members: list[State | None], gases: list[Gas | None]) -> list[str]:
     if isinstance(states, Mapping):
-        return members, [str(name) for name in states]
+        return [str(name) for name in states]
     if isinstance(states, Sweep):
-        return members, [f"{symbol(states.parameter)} = {value:g}" for value in states.values]
-    if all(isinstance(state, Snapshot) for state in members):
-        return members, [f"t = {state.time:g}" for state in members]
-    varied = varied_numbers(found)
-    return members, [
-        ", ".join(f"{symbol(name)} = {getattr(state, name):g}" for name in varied if state)
-        for state in members
-    ]
+        pairs = zip(states.values, gases, strict=True)
+        return [parameter_title(states.parameter, value, gas) for value, gas in pairs]
+    return default_titles(members, gases)
 
 
 def _one_each(name: str, values: Any, count: int) -> list[Any]:
@@ -157,10 +159,12 @@ def _one_each(name: str, values: Any, count: int) -> list[Any]:
     return entries
 
 
-def _units(gases: Any, count: int) -> list[Units]:
-    if not isinstance(gases, list | tuple):
-        return [units_of(gases)] * count
-    each = [units_of(gas) for gas in _one_each("units", gases, count)]
+def _gases(units: Any, count: int) -> list[Gas | None]:
+    return _one_each("units", units, count) if isinstance(units, list | tuple) else [units] * count
+
+
+def _units(gases: list[Gas | None]) -> list[Units]:
+    each = [units_of(gas) for gas in gases]
     if len({units.name for units in each}) > 1:
         raise ValueError("units must have a Condensate for every state, to share one scale")
     return each

@@ -6,12 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import checks
+from ..snapshot import Snapshot
 from ..state import State
 from .elements import elements_of
 from .measures import AXES, Units
 
 # Below this share of the peak density, the cloud has ended and the phase is mostly error.
 EMPTY = 1e-4
+# A moving cloud throws off a thin spray. Below this share of the peak no colour scale shows it, so
+# the window leaves it out.
+_SPRAY = 0.01
+# Its window is centred on the domain if it is off by less than this share of its width.
+_NEARLY_CENTRED = 0.1
 # A density whose first harmonic along a periodic axis is below this share has no centre there.
 _EVEN = 0.01
 
@@ -56,7 +62,7 @@ def find_extent(state: State) -> Extent:
         harmonic = masses @ np.exp(1j * wave * (points[:, axis] - middle))
         if abs(harmonic) > _EVEN:
             centre[axis] = middle + np.angle(harmonic) / wave
-    filled = points[density >= EMPTY * density.max()]
+    filled = points[density >= (_SPRAY if isinstance(state, Snapshot) else EMPTY) * density.max()]
     box = np.column_stack([filled.min(axis=0), filled.max(axis=0)])
     return Extent(float(density.max()), centre, box)
 
@@ -70,6 +76,11 @@ def cloud_box(state: State, cloud: Extent) -> np.ndarray:
     domain = state.space.bounds
     widths = np.ptp(cloud.box, axis=1, keepdims=True)
     box = cloud.box + 0.05 * widths * [-1, 1]
+    if isinstance(state, Snapshot):
+        middle = domain.mean(axis=1, keepdims=True)
+        centred = middle + np.abs(box - middle).max(axis=1, keepdims=True) * [-1, 1]
+        offsets = np.abs(box.mean(axis=1, keepdims=True) - middle)
+        box = np.where(offsets < _NEARLY_CENTRED * widths, centred, box)
     near_wall = (domain - box) * [-1, 1] < 0.1 * widths
     return np.where(near_wall | (widths == 0), domain, box)
 

@@ -241,3 +241,27 @@ def test_bad_comparisons_leave_no_figure(members, arguments, error, words):
     with pytest.raises(error, match=words):
         gpe.plot_states([member() for member in members], **arguments)
     assert pyplot.get_fignums() == []
+
+
+def test_default_titles_are_in_the_laboratory_units():
+    def titles(members, units):
+        return [ax.get_title() for ax in gpe.plot_states(members, units=units, colorbar=False).axes]
+
+    gases = [GAS, dataclasses.replace(GAS, atoms=20_000, scattering_length_bohr=5)]
+    pair = [states.line(), dataclasses.replace(states.line(), beta=3.0)]
+    assert titles(pair, gases) == ["a = 0 a₀, N = 5000", "a = 5 a₀, N = 20000"]
+    sweep = gpe.Sweep("omega", [0, 0.25], [states.line()] * 2)
+    assert titles(sweep, GAS) == ["Ω/2π = 0 Hz", "Ω/2π = 50 Hz"]
+    run = gpe.evolve(states.line(), [0, GAS.from_milliseconds(0.5)], tol=1e-2)
+    assert titles(run, GAS) == ["t = 0 ms", "t = 0.5 ms"]
+    assert titles([states.line(), run[1]], None) == ["", "t = 0.6283"]
+
+
+def test_the_window_of_a_snapshot_leaves_out_its_spray():
+    def sprayed(x):
+        return np.exp(-((x - 0.2) ** 2) / 2) + 0.04 * np.exp(-((x - 8) ** 2))
+
+    run = gpe.evolve(sprayed, [0, 0.01], gpe.Problem(gpe.box((-12, 12))), tol=1e-2)
+    low, high = gpe.plot_states(run).axes[0].get_xlim()
+    assert low == pytest.approx(-high)
+    assert 2.4 < high < 3
