@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..fem.space import HpSpace
-from ..geometry.fields import Field
+from ..geometry.fields import Field, hard_wall
 from ..model.problem import Problem
 from ..model.units import Gas
 from .canvas import axes_for, new_figure
@@ -24,6 +24,10 @@ _POINTS = {1: 2001, 2: 300}
 # A steep wall would leave no colours for the floor. So the scale ends at so many times the rise
 # within the lowest third of the window, or at so many times ħ²/m over its squared length.
 _RISES, _KINETIC = 30, 1000
+# Fewer samples than this below a jump may be the tip of a pole, and are no floor.
+_FLOOR = 20
+# The bottom of a 3D trap is looked for at so many points on each axis. One lies in the middle.
+_SURVEY = 25
 
 
 class _View(NamedTuple):
@@ -58,9 +62,19 @@ class _View(NamedTuple):
         """The ends of the scale, which leave out the top of steep walls."""
         if not (known := values[np.isfinite(values)]).size:
             raise ValueError("the window misses the domain")
-        low, third, high = np.quantile(known, [0, 1 / 3, 1], method="lower")
+        hard = self.units.hertz * hard_wall(np.ptp(self.space.bounds, axis=1).max())
+        if not (known := np.sort(known[known < hard / 2])).size:
+            raise ValueError("the potential is infinite throughout the window")
         length = np.ptp(self.window, axis=1).min() / self.units.length
-        rise = max(_RISES * (third - low), _KINETIC * self.units.hertz / length**2)
+        kinetic = self.units.hertz / length**2
+        # A wall may fill most of the window. A sharp one shows as a gap above the floor's values,
+        # and a steep one as a rise that no power below the tenth has.
+        rises = known[_FLOOR:-1] - known[0]
+        gaps = np.flatnonzero((np.diff(known[_FLOOR:]) > _RISES * rises) & (rises > kinetic))
+        known = known[: _FLOOR + gaps[0] + 1] if gaps.size else known
+        low, sixth, third, high = np.quantile(known, [0, 1 / 6, 1 / 3, 1], method="lower")
+        steep = third - low > 2**10 * (sixth - low)
+        rise = max(0 if steep else _RISES * (third - low), _KINETIC * kinetic)
         return float(low), float(min(high, low + rise) if high > low else low + max(1, abs(low)))
 
 
@@ -94,7 +108,10 @@ def _find_view(problem: Problem, look: Look, units: Units) -> _View:
         low, high = space.bounds[axis]
         # The bounds of a curved domain are sampled, so its middle is known only roughly.
         middle = 0.0 if abs(low + high) < 0.01 * (high - low) else (low + high) / 2
-        plane = Plane(axis, middle if offset is None else offset / units.length)
+        if offset is None:
+            plane = Plane(axis, _through_the_trap(problem, space, axis, middle))
+        else:
+            plane = Plane(axis, offset / units.length)
         if not low <= plane.offset <= high:
             raise ValueError(f"the plane {plane.text(units)} misses the domain")
         axes = plane.others
@@ -105,6 +122,19 @@ def _find_view(problem: Problem, look: Look, units: Units) -> _View:
     else:
         window = checked_ranges(look.window, len(axes), '"domain"')
     return _View(space, look, units, plane, axes, window)
+
+
+def _through_the_trap(problem: Problem, space: HpSpace, axis: int, middle: float) -> float:
+    """The `middle`, unless the potential is far lower on other planes across `axis`."""
+    lines = [np.linspace(low, high, _SURVEY + 2)[1:-1] for low, high in space.bounds]
+    points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 3)
+    values = space.field_at("potential", problem.model.potentials[0], points)
+    planes = np.moveaxis(values.reshape([_SURVEY] * 3), axis, 0).reshape(_SURVEY, -1)
+    floors = np.nanmin(planes, axis=1, initial=np.inf)
+    if floors[_SURVEY // 2] <= floors.min() + _KINETIC / np.ptp(space.bounds[axis]) ** 2:
+        return middle
+    lowest = lines[axis][floors == floors.min()]
+    return float(lowest[len(lowest) // 2])
 
 
 def _curves(ax: Axes, view: _View, values: np.ndarray) -> Scale:

@@ -118,3 +118,31 @@ def test_bad_options_are_named(kind, options, message):
     with pytest.raises(ValueError, match=message):
         states.gaussian("tensor", 2).plot(kind, **options)
     assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize("height", [1e9, np.inf])
+def test_a_trap_shows_its_floor_between_wide_walls(height):
+    problem = gpe.Problem(gpe.box((-20, 20)), lambda x: np.where(abs(x) < 3, 5 * x * x, height))
+    assert 20 < problem.plot().get_ylim()[1] < 50
+
+
+def test_the_plane_of_a_trap_does_not_lie_in_its_wall():
+    def trap(x, y, z):
+        return np.where(abs(z - 3) < 1.5, x * x, np.inf)
+
+    problem = gpe.Problem(gpe.box(*[(-6, 6)] * 3), trap)
+    assert problem.plot().images[0].get_array().max() == pytest.approx(36, rel=0.01)
+    with pytest.raises(ValueError, match="infinite throughout"):
+        problem.plot(plane=("z", 0))
+
+
+@pytest.mark.parametrize(
+    ("trap", "least", "most"),
+    [
+        (lambda x, y: (np.hypot(x, y) / 5) ** 100, 1, 10),
+        (lambda x, y: 20 * (np.sin(np.pi * x) ** 2 + np.sin(np.pi * y) ** 2), 39, 41),
+    ],
+)
+def test_the_scale_of_a_steep_trap_and_of_a_lattice(trap, least, most):
+    ax = gpe.Problem(gpe.box((-12, 12), (-12, 12)), trap).plot()
+    assert least < ax.images[0].get_clim()[1] < most
