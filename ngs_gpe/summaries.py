@@ -51,7 +51,7 @@ def state_table(state: State) -> Table:
         ),
     ]
     if state.touches_wall:
-        rows.append(("wall", "the cloud touches the wall, so the energy depends on the domain"))
+        rows.append(("wall", "the cloud touches the wall, so E depends on where that stands"))
     if len(state.minima) > 1:
         gap = state.minima[1].energy - state.minima[0].energy
         rows.append(("search", f"{len(state.minima)} minima; the second lies {gap:.1e} higher"))

@@ -104,3 +104,19 @@ def test_signatures_show_no_internals_of_numpy():
         functions += [member for _, member in inspect.getmembers(owner, inspect.isfunction)]
     assert len(functions) > 50
     assert [f.__qualname__ for f in functions if "_typing" in str(inspect.signature(f))] == []
+
+
+def test_a_problem_prints_few_digits():
+    gas = gpe.Condensate(
+        mass_u=163.93,
+        scattering_length_bohr=94,
+        atoms=4e4,
+        trap_hz=(30, 90, 110),
+        dipolar_length_bohr=130.8,
+        lhy=True,
+    )
+    text = str(gas.problem())
+    assert "Dipolar(strength=2426.86, axis=(0, 0, 1))" in text
+    assert "PowerLaw(c=706.215, s=2.5)" in text
+    mixture = gpe.Mixture(gpe.box((0, 1)), 0, [[1 / 3, 0], [0, 1]], fractions=[1 / 3, 2 / 3])
+    assert not re.search(r"\d{7}", text + str(mixture))

@@ -13,7 +13,7 @@ from .. import checks
 from ..geometry import fields
 from ..geometry.fields import Field
 from .model import Model
-from .problem import Problem, described
+from .problem import DIGITS, Problem, described
 from .terms import Contact
 
 # Sums and symmetries must hold to this, which numbers typed to ten digits meet.
@@ -111,7 +111,9 @@ class Mixture(Problem):
         rows = [("potentials", ", ".join(dict.fromkeys(map(described, self.potentials))))]
         for name in ("beta", "fractions", "coupling", "masses"):
             if (value := getattr(self, name)) is not None:
-                text = np.array2string(value, separator=", ", formatter={"all": "{:.12g}".format})
+                text = np.array2string(
+                    value, separator=", ", formatter={"all": lambda x: f"{x:.{DIGITS}g}"}
+                )
                 rows.append(("interaction β" if name == "beta" else name, " ".join(text.split())))
         return f"Mixture of {len(self.beta)} in {self.dim}D", rows
 

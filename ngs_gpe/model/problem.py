@@ -14,9 +14,10 @@ from .. import checks
 from ..geometry import fields
 from ..geometry.domains import Box, Domain, as_domain
 from ..geometry.fields import Field
+from ..geometry.tables import Tabulated
 from ..tables import Table
 from .model import Model
-from .terms import Contact, Dipolar, Interaction, Term
+from .terms import Contact, Dipolar, Interaction, PowerLaw, Term
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 
 # A summary lists so many regions.
 _MOST_NAMES = 6
+# It gives numbers to so many digits, which is more than a laboratory knows of them.
+DIGITS = 6
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -135,8 +138,9 @@ class Problem:
         """Plot the potential with matplotlib, and return the axes.
 
         The arguments are those of `State.plot`. By default the window is the domain, and a plane
-        goes through its middle. With `units`, the potential is V / h in Hz. A mixture has a curve
-        for each component in 1D; otherwise it has a panel for each, and a list of axes.
+        goes through its middle, or through the bottom of a trap that lies elsewhere. With `units`,
+        the potential is V / h in Hz. A mixture has a curve for each component in 1D; otherwise it
+        has a panel for each, and a list of axes.
         """
         from ..views.subject import Look
         from ..views.traps import plot_trap
@@ -158,12 +162,15 @@ class Problem:
                 more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
                 rows.append(("regions", ", ".join(names[:_MOST_NAMES]) + more))
         heading, own = self._rows()
-        return Table(heading, [*rows, *own, ("rotation ω", f"{self.omega:.12g}")])
+        return Table(heading, [*rows, *own, ("rotation ω", f"{self.omega:.{DIGITS}g}")])
 
     def _rows(self) -> tuple[str, list[tuple[str, str]]]:
-        rows = [("potential", described(self.potential)), ("interaction β", f"{self.beta:.12g}")]
+        rows = [
+            ("potential", described(self.potential)),
+            ("interaction β", f"{self.beta:.{DIGITS}g}"),
+        ]
         return f"Problem in {self.dim}D", rows + [
-            ("further term", repr(t)) for t in self.interactions
+            ("further term", _term_text(t)) for t in self.interactions
         ]
 
 
@@ -180,11 +187,22 @@ def _terms(interactions: Iterable[Interaction]) -> tuple[Interaction, ...]:
     return terms
 
 
+def _term_text(term: Interaction) -> str:
+    if isinstance(term, Dipolar):
+        axis = ", ".join(f"{part:.{DIGITS}g}" for part in term.axis)
+        return f"Dipolar(strength={term.strength:.{DIGITS}g}, axis=({axis}))"
+    if isinstance(term, PowerLaw):
+        return f"PowerLaw(c={term.c:.{DIGITS}g}, s={term.s:.{DIGITS}g})"
+    return type(term).__name__ if type(term).__repr__ is object.__repr__ else repr(term)
+
+
 def described(potential: object) -> str:
     if isinstance(potential, numbers.Real):
-        return f"{float(potential):.12g}"
+        return f"{float(potential):.{DIGITS}g}"
     if isinstance(potential, ng.CoefficientFunction):
         return "a CoefficientFunction"
+    if isinstance(potential, Tabulated):
+        return repr(potential)
     name = getattr(potential, "__name__", type(potential).__name__)
     return "a function" if name == "<lambda>" else f"the function {name}"
 
