@@ -110,7 +110,7 @@ def require_finite(
         fault = "NaN" if np.isnan(values[first]) else "infinite"
         where = ", ".join(f"{c:.6g}" for c in coordinates[:, first])
         wall = ", or +inf for a hard wall" * (name == "potential")
-        hint = _cause_of_nan(field) if fault == "NaN" else wall
+        hint = _cause_of_nan(name, field) if fault == "NaN" else wall
         raise ValueError(
             f"{name} is {fault} at ({where}); it must be finite inside the domain{hint}"
         )
@@ -129,7 +129,7 @@ def require_real(name: str, values: np.ndarray) -> None:
         raise ValueError(f"{name} must be real, but it is complex")
 
 
-def _cause_of_nan(field: Field | None) -> str:
+def _cause_of_nan(name: str, field: Field | None) -> str:
     if isinstance(field, ng.CoefficientFunction) and "'pow'" in str(field):
         return (
             ". In NGSolve a float exponent, as in x**2.0, gives NaN where the base is negative: "
@@ -137,6 +137,8 @@ def _cause_of_nan(field: Field | None) -> str:
         )
     if interpolators.recognise(field):
         return ". An interpolator gives NaN beyond its data, and where they are NaN"
+    if name == "potential" and callable(field) and not isinstance(field, ng.CoefficientFunction):
+        return ". If it is a hard wall: np.inf * 0 is NaN, so write np.where(outside, np.inf, 0)"
     return ""
 
 

@@ -8,9 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import checks
+
 # A point may lie beyond the table by this share of its span, as those of a curved wall's
 # polynomial and of axes in single precision do. It gets the value at the table's edge.
 _MARGIN = 1e-5
+# Beside a jump the spline dips by a tenth of its height. A dip below the whole table by this share
+# of the table's range is reported, since the cloud would gather there.
+_DIP = 0.01
 
 
 class Tabulated:
@@ -88,7 +93,33 @@ def tabulated(values: ArrayLike, *axes: ArrayLike) -> Tabulated:
         index = np.argwhere(~np.isfinite(table))[0].tolist()
         raise ValueError(f"values{index} is {table[tuple(index)]}; a table must be finite")
     falling = tuple(number for number, line in enumerate(lines) if line[0] > line[-1])
-    return Tabulated(np.flip(table, falling), [np.sort(line) for line in lines])
+    table = np.flip(table, falling)
+    spline = Tabulated(table, [np.sort(line) for line in lines])
+    if np.isrealobj(table) and (dip := _false_dip(spline, table)) is not None:
+        checks.warn(
+            f"the table has a jump, beside which its spline dips to {dip:.4g}, though its least "
+            f"value is {table.min():.4g}; a cloud would gather in that dip. Smooth the table, "
+            "write the jump with np.where, or use SciPy's linear RegularGridInterpolator"
+        )
+    return spline
+
+
+def _false_dip(spline: Tabulated, table: np.ndarray) -> float | None:
+    """The lowest value between two samples that lies below the table, and is not due to its bend.
+
+    A parabola dips below the ends of an interval by at most an eighth of its second difference.
+    """
+    floor, dips = table.min() - _DIP * np.ptp(table), []
+    for place, axis in enumerate(spline.axes):
+        if len(axis) < 4 or not np.ptp(table):
+            continue
+        axes = [*spline.axes[:place], (axis[1:-2] + axis[2:-1]) / 2, *spline.axes[place + 1 :]]
+        middles, values = (np.moveaxis(own, place, -1) for own in (spline.on_grid(axes), table))
+        steps = np.diff(axis)
+        bends = np.abs(np.diff(np.diff(values) / steps)) * 2 / (steps[:-1] + steps[1:])
+        bends = np.minimum(bends[..., :-1], bends[..., 1:]) * steps[1:-1] ** 2
+        dips += middles[middles < floor - bends].tolist()
+    return min(dips, default=None)
 
 
 def within(name: str, coordinates: np.ndarray, low: float, high: float) -> np.ndarray:

@@ -262,3 +262,18 @@ def test_the_oscillator_from_a_table_and_from_math():
     ):
         state = gpe.ground_state(gpe.Problem(domain, potential), 1e-7)
         assert state.converged and state.energy == approx(exact, abs=1.5e-7)
+
+
+def test_a_table_with_a_jump_warns_of_the_dip_beside_it():
+    axis = np.linspace(-6, 6, 41)
+    wall = np.where(abs(axis) < 2, 0, 1e4)
+    with pytest.warns(UserWarning, match=r"dips to -10\d\d, though its least value is 0"):
+        gpe.tabulated(np.zeros((5, 1)) + wall, np.arange(5), axis)
+    # These dip below their samples too, as the function does.
+    for coarse in (np.linspace(-3, 3, 4), np.array([-2.2, -2.1, -2, 2, 2.1, 2.2])):
+        assert gpe.tabulated(coarse**2, coarse)(0) == approx(0, abs=1e-9)
+
+
+def test_a_hard_wall_times_a_mask_names_the_remedy():
+    with pytest.raises(ValueError, match=r"NaN.*np\.where\(outside, np\.inf, 0\)"):
+        gpe.Problem(LINE, lambda x: np.inf * (x > 1))
