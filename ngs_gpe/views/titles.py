@@ -28,7 +28,7 @@ def default_titles(states: Sequence[State | None], gases: Sequence[Gas | None]) 
     differing = [
         name
         for name in (given[0] if given else ())
-        if not all(np.array_equal(own.get(name), given[0][name]) for own in given)
+        if not all(np.array_equal(own.get(name, ()), given[0][name]) for own in given)
     ]
     varied = [] if differing else varied_numbers([state for state in states if state])
     titles = []
