@@ -77,7 +77,7 @@ def note(subject: Subject) -> str:
 def pixel_centres(subject: Subject) -> list[np.ndarray]:
     """The coordinates of the columns and of the rows of an image, in the problem's units."""
     sides = np.array([1, subject.shape])
-    counts = (_PIXELS[subject.state.dim] * sides / sides.max()).astype(int)
+    counts = np.rint(_PIXELS[subject.state.dim] * sides / sides.max()).astype(int)
     return [
         low + (high - low) * (np.arange(count) + 0.5) / count
         for (low, high), count in zip(subject.window / subject.units.length, counts, strict=True)
