@@ -16,7 +16,8 @@ _EXPLANATIONS = {
     StopReason.STALLED: "shorter steps and finer spaces did not lower the error estimate",
     StopReason.INTERRUPTED: "the run was interrupted",
     StopReason.ROUGH_START: "the start is rougher than the tolerance; solve a ground state to "
-    "tol², find a mode more closely, or let a function be smooth and vanish on the wall",
+    "tol², find a mode more closely, or let a function be smooth and vanish on the wall. A cloud "
+    "that pressed on a wall has a kink once that is gone, and needs a larger tol",
 }
 
 

@@ -11,7 +11,7 @@ from ..records import EnergyParts, ErrorParts, Level, Minimum, Refinement, StopR
 from ..snapshot import Snapshot
 from ..state import State
 from ..version import __version__
-from .archive import Archive, naming, require
+from .archive import VERSION, Archive, naming, require
 from .atomic import PathLike, as_path
 from .entries import encode, entry, numbers, record
 from .functions import decode_function, encode_function
@@ -52,6 +52,7 @@ def encode_state(state: State) -> Archive:
     header |= {"beta": np.asarray(state.beta, float).tolist()}
     header |= {name: getattr(state, name) for name in _RECORDS}
     header |= {"stop_reason": state.stop_reason.value, "written_by": f"ngs_gpe {__version__}"}
+    header["version"] = 1 if _fits_version_1(state) else VERSION
     if isinstance(state, Snapshot):
         header["time"] = float(state.time)
     marks: dict[str, np.ndarray] = {
@@ -106,6 +107,14 @@ def _unpickled(data: bytes, problem: bytes | None) -> State:
     if problem is None:
         return state
     return dataclasses.replace(state, problem=packing.unpack(problem))
+
+
+def _fits_version_1(state: State) -> bool:
+    """Whether the first release reads `state` rightly."""
+    contact_alone = not np.ndim(state.beta) and len(state.energy_parts) == len(EnergyParts._fields)
+    known_stop = state.stop_reason not in (StopReason.MEMORY, StopReason.ROUGH_START)
+    plain = state.cells == "simplex" and not isinstance(state, Snapshot)
+    return plain and contact_alone and known_stop
 
 
 def _energy_parts(table: dict[str, Any]) -> EnergyParts:

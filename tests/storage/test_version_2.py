@@ -106,3 +106,18 @@ def test_unsound_ends_of_the_axes(tmp_path, periodic):
     rewrite(path := copied("square", tmp_path), lambda header, _: header.update(periodic=periodic))
     with pytest.raises(ValueError, match="damaged"):
         gpe.load(path)
+
+
+@pytest.mark.parametrize(
+    ("problem", "cells", "version"),
+    [
+        (gpe.Problem(gpe.box((0, 1)), 0, 5), "simplex", 1),
+        (gpe.Problem(gpe.box((0, 1)), 0, 5), "tensor", 2),
+        (gpe.Problem(gpe.box((0, 1)), interactions=[gpe.PowerLaw(1, 3)]), "simplex", 2),
+        (gpe.Mixture(gpe.box((0, 1)), 0, np.eye(2), fractions=[0.5, 0.5]), "simplex", 2),
+    ],
+)
+def test_a_file_gets_the_lowest_version_that_holds_it(problem, cells, version, tmp_path):
+    gpe.ground_state(problem, 1e-4, options=gpe.Options(cells=cells)).save(tmp_path / "state.gpe")
+    with np.load(tmp_path / "state.gpe") as file:
+        assert json.loads(file["ngs_gpe.json"])["version"] == version
