@@ -6,8 +6,9 @@ from scipy.linalg.lapack import dtrtrs
 from ..parallel.threads import batches, each
 from .vectors import combination, in_pieces, inner
 
-# The products with the memory go in pieces of this many columns, which threads can share.
-_COLUMNS = 100_000
+# The products with the memory go in pieces of this many columns, which threads can share. Below
+# the second number, one call is quicker than one for each row.
+_COLUMNS, _SHORT = 100_000, 20_000
 
 
 class Secants:
@@ -52,7 +53,13 @@ class Secants:
             self._flat[: 2 * len(self._order)],
             residual.reshape(-1).view(self._flat.dtype),
         )
-        pieces = each(lambda part: flat[:, part] @ right[part], batches(len(right), _COLUMNS))
+
+        def products(part: slice) -> list[float]:
+            # A matrix product with so short a result would keep Python's interpreter lock.
+            return [np.dot(row[part], right[part]) for row in flat]
+
+        short = len(right) < _SHORT
+        pieces = [flat @ right] if short else each(products, batches(len(right), _COLUMNS))
         self._with_residual = np.sum(pieces, axis=0, dtype=float).reshape(-1, 2)
         columns = self._with_residual[: len(old)] - old
         self._products[0, slot], self._products[:, : len(old), slot] = 0, columns.T

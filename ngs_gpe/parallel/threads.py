@@ -152,4 +152,5 @@ def each(
 def batches(count: int, size: float) -> list[slice]:
     """Cut range(count) into nearly equal slices of at most `size` items, but at least one."""
     pieces = -(-count // max(1, int(size)))
+    pieces += pieces % 2 * (1 < pieces < count)  # Two threads then end together.
     return [slice(i * count // pieces, (i + 1) * count // pieces) for i in range(pieces)]
