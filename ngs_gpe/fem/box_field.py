@@ -87,7 +87,7 @@ class BoxField:
         core = core[tuple(slice(degree + 1) for degree in degrees)]
         if degrees.max() == _DEGREE:
             return None
-        if _formula_degree(self.field) < _DEGREE:
+        if formula_degree(self.field) < _DEGREE:
             return core
         rim = [np.linspace(low, high, _DEGREE) for low, high in self.within]
         for axes, values in ((rim, self.sample(rim)), self.probes):
@@ -155,7 +155,7 @@ def _unit_simplex(dim: int) -> tuple[ng.Mesh, np.ndarray]:
     return mesh, template
 
 
-def _formula_degree(field: Field) -> float:
+def formula_degree(field: Field) -> float:
     """A bound on the total degree of a number or an NGSolve formula; infinite if unknown."""
     if isinstance(field, Complex):
         return 0

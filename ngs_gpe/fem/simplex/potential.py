@@ -6,7 +6,7 @@ import numpy as np
 
 from ...geometry import fields
 from ...geometry.fields import Field
-from ..box_field import PROBES
+from ..box_field import PROBES, formula_degree
 from ..ceilings import FOLLOWED, trap_floor
 from . import polynomials
 from .numbering import Numbering
@@ -68,6 +68,8 @@ class Potential:
         self._field, self._grid, self._orders, self.headroom = field, grid, space.orders, headroom
         if not callable(field):
             degrees = np.zeros(len(grid))
+        elif degrees is None and (known := formula_degree(field)) < _LEAST_DEGREE[dim]:
+            degrees = np.where(grid.curved, np.inf, known)
         self.degrees = np.full(len(grid), np.inf) if degrees is None else degrees.copy()
         self._direct = self.degrees <= 2 * space.orders
         self.narrow: dict[int, Peak] = {}
