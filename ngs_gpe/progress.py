@@ -6,6 +6,7 @@ from typing import Any, TextIO
 
 from tqdm import tqdm
 
+from .parallel.locks import ProcessLock
 from .records import Level
 
 
@@ -25,6 +26,8 @@ def progress_bar(progress: bool | None, **settings: Any) -> tqdm:
 
 class _Bar(tqdm):
     monitor_interval = 0  # no background thread
+    # tqdm's own lock is one of `multiprocessing`, and making it fixes that module's start method.
+    _lock = ProcessLock()
 
 
 class Progress:

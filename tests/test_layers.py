@@ -9,8 +9,8 @@ import ngs_gpe
 
 PACKAGE = Path(ngs_gpe.__file__).parent
 LAYERS = [
-    "checks clock lazy options progress records released tables version",
-    "linalg parallel",
+    "checks clock lazy options records released tables version",
+    "linalg parallel progress",
     "geometry",
     "model examples",
     "fem",

@@ -12,6 +12,8 @@ from ..parallel.threads import CACHE_SIZE, batches, each
 _MARGIN = 10
 # Rows with no like neighbours go in blocks of so many.
 _ROWS = 40
+# So many multiplications take less time than looking for a matrix's zeros.
+_SMALL_PRODUCT = 2_000_000
 
 
 class _Block(NamedTuple):
@@ -23,10 +25,12 @@ class _Block(NamedTuple):
 class Banded:
     """A matrix, as blocks of rows that each keep only their nonzero range of columns."""
 
-    def __init__(self, matrix: np.ndarray, precision: type = np.float64) -> None:
+    def __init__(
+        self, matrix: np.ndarray, precision: type = np.float64, dense: bool = False
+    ) -> None:
         self.shape = matrix.shape
         self._matrix: np.ndarray = np.ascontiguousarray(matrix, precision)
-        self._blocks = _blocks(self._matrix)
+        self._blocks = _blocks(self._matrix, dense)
         self._last: dict[int, list[_Block]] = {}
         self._parts: dict[tuple[int, int], Banded] = {}
 
@@ -86,13 +90,14 @@ def along(matrix: np.ndarray, array: np.ndarray, axis: int) -> np.ndarray:
     array = array.astype(np.result_type(array, float), copy=False)
     if np.iscomplexobj(matrix):
         return np.moveaxis(np.tensordot(matrix, array, (1, axis)), 0, axis)
-    return Banded(matrix).along(array, axis % array.ndim)
+    small = len(matrix) * array.size < _SMALL_PRODUCT
+    return Banded(matrix, dense=small).along(array, axis % array.ndim)
 
 
-def _blocks(matrix: np.ndarray) -> list[_Block]:
+def _blocks(matrix: np.ndarray, dense: bool) -> list[_Block]:
     """The cheapest of: one block; even ones; runs of rows with one range, and one for the rest."""
     count, width = matrix.shape
-    if matrix.size < _ROWS**2:
+    if dense or matrix.size < _ROWS**2:
         return [_Block(slice(0, count), slice(0, width), matrix)]
     used = matrix != 0
     ends = np.column_stack([used.argmax(axis=1), width - used[:, ::-1].argmax(axis=1)])

@@ -6,6 +6,7 @@ NGSolve's task manager is never started. Results do not depend on the number of 
 """
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -51,6 +52,15 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _started_serial() -> bool:
+    """Whether the environment holds BLAS to one thread, and nothing can have changed that since.
+
+    That saves looking through all loaded libraries, which takes as long as a small solve.
+    """
+    limits = (os.environ.get(name) for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"))
+    return "threadpoolctl" not in sys.modules and all(limit == "1" for limit in limits)
+
+
 def _allowed_threads() -> int:
     """As many as BLAS may use. Where none is found, as with Apple's, the environment tells."""
     if found := [library["num_threads"] for library in _blas().info()]:
@@ -73,9 +83,10 @@ def shared_cores(most: int = _MOST_THREADS) -> Iterator[None]:
     # instead of returning it to the system. That saves a fifth of the time of a small solve.
     np.empty(30_000_000, np.uint8)
     with _lock:
-        size = 1 if _solves else min(most, _allowed_threads())
+        serial = bool(_solves) or _started_serial()
+        size = 1 if serial else min(most, _allowed_threads())
         if not _solves:
-            _limiter = _blas().limit(limits=1)
+            _limiter = None if serial else _blas().limit(limits=1)
         _solves += 1
     before = _team.pool, _team.size
     try:
@@ -92,7 +103,7 @@ def shared_cores(most: int = _MOST_THREADS) -> Iterator[None]:
         _team.pool, _team.size = before
         with _lock:
             _solves -= 1
-            if not _solves:
+            if not _solves and _limiter is not None:
                 _limiter.restore_original_limits()
 
 

@@ -111,3 +111,12 @@ assert codes == [0] * 12, codes
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 def test_workers_forked_while_another_thread_solves_do_not_hang():
     subprocess.run([sys.executable, "-c", FORKS], check=True, timeout=300)
+
+
+def test_a_solve_leaves_the_start_method_of_processes_open():
+    script = (
+        "import multiprocessing, ngs_gpe as gpe\n"
+        "gpe.ground_state(gpe.Problem(gpe.box((0, 1))), progress=True)\n"
+        "multiprocessing.set_start_method('spawn')"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
