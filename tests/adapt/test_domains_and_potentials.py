@@ -122,6 +122,7 @@ def test_step_in_3d(cells):
     solve(problem, STEP + np.pi**2 / 2, 1e-2, options=gpe.Options(cells=cells))
 
 
+@pytest.mark.slow
 def test_round_well_in_a_square_mesh():
     def mismatch(energy):
         k, kappa = np.sqrt(2 * energy), np.sqrt(2 * (20 - energy))
@@ -170,6 +171,7 @@ def test_the_deeper_of_two_distant_wells_is_found():
     solve(problem, 0.9999, 1e-8)
 
 
+@pytest.mark.slow
 def test_potentials_from_arrays():
     axis = np.linspace(-6, 6, 121)
     table = (axis[:, None] ** 2 + axis**2) / 2
@@ -212,6 +214,7 @@ def test_a_healing_layer_far_thinner_than_the_mesh():
 
 
 @pytest.mark.parametrize("cells", ["simplex", "tensor"])
+@pytest.mark.slow
 def test_a_small_cloud_in_a_big_3d_box(cells):
     problem = Problem(box(*[(-200, 200)] * 3), TRAP)
     assert solve(problem, 1.5, 1e-3, options=gpe.Options(cells=cells)).ndof < 100_000

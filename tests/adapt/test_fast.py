@@ -8,9 +8,10 @@ import ngs_gpe as gpe
 
 # The last digit of the references.
 DIGIT = 1e-12
+NAMES = [pytest.param(name, marks=[pytest.mark.slow] * (name == "lattice")) for name in SPECTRAL]
 
 
-@pytest.mark.parametrize("name", SPECTRAL)
+@pytest.mark.parametrize("name", NAMES)
 def test_spectral_energy_at_the_tightest_tolerance(name):
     state = gpe.ground_state(gpe.examples.get(name), 1e-10 if name == "lattice" else 1e-11)
     assert state.converged
@@ -24,7 +25,7 @@ def test_spectral_energy_at_the_tightest_tolerance(name):
 
 
 @pytest.mark.parametrize("tol", 10.0 ** -np.arange(4, 11))
-@pytest.mark.parametrize("name", SPECTRAL)
+@pytest.mark.parametrize("name", NAMES)
 def test_error_and_its_estimate(name, tol):
     state = gpe.ground_state(gpe.examples.get(name), tol)
     error = state.energy - SPECTRAL[name]

@@ -6,8 +6,7 @@ import ngs_gpe as gpe
 from benchmarks import paper
 
 NAMES = [
-    pytest.param(name, marks=[pytest.mark.slow] * (name in ("lattice", "nonsymmetric")))
-    for name in SPECTRAL
+    pytest.param(name, marks=[pytest.mark.slow] * (name != "rotating-0.5")) for name in SPECTRAL
 ]
 
 

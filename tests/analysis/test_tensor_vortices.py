@@ -46,7 +46,8 @@ def test_a_vortex_on_the_grid(winding, dim, site):
     assert vortex.length == pytest.approx(z[-1] - z[0], rel=0.02)
 
 
-@pytest.mark.parametrize("noise", [pytest.param(0, marks=pytest.mark.slow), 1e-4])
+@pytest.mark.parametrize("noise", [0, 1e-4])
+@pytest.mark.slow
 def test_ten_bent_lines_and_a_ring_in_a_cigar(noise):
     state = cigar(grid([6, 6, 55], [8, 8, 16], 8))
     rough = noise * np.random.default_rng(0).normal(size=(state.ndof, 2)) @ [1, 1j]

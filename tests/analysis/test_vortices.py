@@ -91,8 +91,9 @@ def test_initial_follows_a_state_that_is_not_the_lowest(omega, verdict):
     assert state.stability().verdict == verdict
 
 
-@pytest.mark.parametrize("angle", [*(pytest.param(a, marks=pytest.mark.slow) for a in (0, 20)), 45])
+@pytest.mark.parametrize("angle", [0, 20, 45])
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_a_soft_mode_is_followed_to_its_end(angle):
     # The walls favour one angle of the square of four vortices, by 1.3e-7.
     guess = ((x + 1j * y) ** 4 - 5 * np.exp(4j * np.radians(angle))) * ng.exp(-TRAP) / (1 + TRAP)

@@ -53,6 +53,7 @@ def assert_same(result, expected):
         np.testing.assert_allclose(result.table()[name], expected.table()[name], rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_search_gives_the_serial_result(executor, serial, monkeypatch):
     sent, submit = [], executor.submit
     monkeypatch.setattr(executor, "submit", lambda *job: sent.append(job) or submit(*job))
@@ -123,6 +124,7 @@ with threadpoolctl.threadpool_limits(2):
 
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@pytest.mark.slow
 def test_forked_workers_use_one_thread_each():
     run_python(FORKED)
 

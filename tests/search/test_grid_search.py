@@ -115,7 +115,8 @@ def test_equal_components_rotate_like_one_or_lower():
         assert state.energy == pytest.approx(one.energy - 2 * bool(coupling), abs=3e-7)
 
 
-@pytest.mark.parametrize(("half", "tol"), [(100, 1e-5), pytest.param(14, 1e-7, marks=slow)])
+@pytest.mark.parametrize(("half", "tol"), [(100, 1e-5), (14, 1e-7)])
+@pytest.mark.slow
 def test_a_free_droplet(half, tol):
     box = gpe.box(*[(-half, half)] * 3)
     state = gpe.ground_state(gpe.Problem(box, 0, -300, interactions=[gpe.PowerLaw(1000, 2.5)]), tol)
@@ -135,6 +136,7 @@ def test_a_frustrated_ring_of_couplings():
     assert state.energy == pytest.approx(third.energy - 0.4, abs=2e-8)
 
 
+@pytest.mark.slow
 def test_dipoles_that_are_too_strong_collapse():
     box = gpe.box((-5, 5), (-5, 5), (-8, 8))
     problem = gpe.Problem(box, TRAP - 3 * z * z / 8, 5, interactions=[gpe.Dipolar(100)])

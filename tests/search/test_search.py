@@ -16,7 +16,7 @@ CASES = {
     "0.8": (gpe.examples.get("rotating-0.8"), 1e-8, (6.09, 6.0997441), 19),
     "0.9": (gpe.examples.get("rotating-0.9"), 1e-7, (6.35, 6.360137), 55),
 }
-QUICK = [("no vortex", 0), ("seven", 0), ("0.75", 0)]
+QUICK = [("no vortex", 0), ("0.75", 0)]
 
 
 @pytest.mark.parametrize(
@@ -51,10 +51,8 @@ def test_a_low_order_does_not_mislead_the_search(name, order):
     assert len(state.vortices()) == count
 
 
-@pytest.mark.parametrize(
-    ("half", "tol"),
-    [(5.5, 1e-6), pytest.param(6, 1e-8, marks=slow), pytest.param(6, 3e-8, marks=slow)],
-)
+@pytest.mark.parametrize(("half", "tol"), [(5.5, 1e-6), (6, 1e-8), (6, 3e-8)])
+@pytest.mark.slow
 def test_the_mesh_does_not_hold_the_lattice_at_a_wrong_angle(half, tol):
     # The square of vortices is lowest with its corners towards those of the box, but barely.
     state = gpe.ground_state(gpe.Problem(square(half), TRAP, 100, 0.75), tol)
@@ -65,6 +63,7 @@ def test_the_mesh_does_not_hold_the_lattice_at_a_wrong_angle(half, tol):
         assert abs(state.energy - 3.381027742077) < tol * state.energy
 
 
+@pytest.mark.slow
 def test_seed_and_sense_of_rotation():
     problem, search = gpe.Problem(square(6), TRAP, 50, 0.7), gpe.Search(effort=0.3)
     first, second = (gpe.ground_state(problem, 1e-6, seed=4, search=search) for _ in range(2))
@@ -75,6 +74,7 @@ def test_seed_and_sense_of_rotation():
     assert [-v.winding for v in mirrored.vortices()] == [v.winding for v in first.vortices()]
 
 
+@pytest.mark.slow
 def test_a_trap_off_the_axis_shifts_the_energy_by_a_known_amount():
     omega, offset = 0.65, 2.0
     centred = gpe.ground_state(gpe.Problem(square(7), TRAP, 100, omega), 1e-6)

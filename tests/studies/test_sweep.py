@@ -67,6 +67,7 @@ def test_table_plot_and_progress(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(("omegas", "lucky"), [([0.7, 0.72, 0.75], 0.75), ([0.7, 0.72], 0.7)])
+@pytest.mark.slow
 def test_continuation_mends_a_search_that_misses(monkeypatch, omegas, lucky):
     flat, seen = gpe.ground_state(trap(), 1e-4), []
 

@@ -79,7 +79,9 @@ def literal_decay(problem, u, own_order, element, split):
 
 
 @pytest.mark.parametrize("split", [True, False], ids=["h", "p"])
-@pytest.mark.parametrize(("dim", "omega"), [(1, 0), (2, 0), (2, 0.6), (3, 0.6)])
+@pytest.mark.parametrize(
+    ("dim", "omega"), [(1, 0), (2, 0), (2, 0.6), pytest.param(3, 0.6, marks=pytest.mark.slow)]
+)
 def test_batched_decays_match_the_literal_step(dim, omega, split):
     problem = gpe.Problem(gpe.box(*[(-2, 2.5)] * dim), TRAP + 1 + 0.3 * x * y * y / 4, 15, omega)
     space, _ = mixed_space(problem.domain, seed=1, rounds=1 if dim == 3 else 3)
@@ -113,6 +115,7 @@ def test_decays_are_resolved_far_below_the_round_off_of_the_energy():
     assert decays.error_estimate < 1e-17
 
 
+@pytest.mark.slow
 def test_algorithm_2_from_the_building_blocks():
     problem = gpe.Problem(gpe.box((-6, 6), (-6, 6)), TRAP)
     space = gpe.HpSpace(problem.domain, 3)
