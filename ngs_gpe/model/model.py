@@ -53,10 +53,14 @@ class Model:
     @property
     def _softest_quadratic(self) -> float:
         """The least strength that contact and dipoles together have for any wave."""
-        assert self.dipoles is not None
         contact = sum(term.beta[0, 0] for term in self.terms if isinstance(term, Contact))
-        softest = np.linalg.eigvalsh(self.dipoles)[0]
-        return float(contact + softest * (1 - 4 * np.finfo(float).eps))
+        return float(contact + self._softest_dipolar)
+
+    @property
+    def _softest_dipolar(self) -> float:
+        """That of the dipoles alone, less its round-off."""
+        assert self.dipoles is not None
+        return float(np.linalg.eigvalsh(self.dipoles)[0] * (1 - 4 * np.finfo(float).eps))
 
     @property
     def attracts(self) -> bool:
@@ -167,8 +171,7 @@ class Model:
             own = [term for term in self.terms if term.power == power]
             strength = sum(float(term.energy(np.ones((1, 1)))[0]) for term in own)
             if self.dipoles is not None and power == Dipolar.power:
-                softest = np.linalg.eigvalsh(self.dipoles)[0]
-                strength += softest / 2 * (1 - 4 * np.finfo(float).eps)
+                strength += self._softest_dipolar / 2
             if strength:
                 return bool(strength < 0 and self.dim * (power - 1) > 2)
         return False

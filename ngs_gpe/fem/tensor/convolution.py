@@ -181,8 +181,9 @@ class Convolution:
 
     def gram(self, densities: Sequence[Callable[[int], np.ndarray]]) -> np.ndarray:
         """∫ (U∗ρᵢ) ρⱼ of densities that are given as for `of`, to single precision."""
-        coefficients = [self._single.of(density) for density in densities]
-        fields = map(self._single.convolved, coefficients)
+        single = self if self._precision is np.float32 else self._single
+        coefficients = [single.of(density) for density in densities]
+        fields = map(single.convolved, coefficients)
         return np.array([[inner(field, other) for other in coefficients] for field in fields])
 
     @cached_property
